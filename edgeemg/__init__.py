@@ -1,0 +1,30 @@
+"""Neural sEMG denoisers for edge devices."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from edgeemg.errors import EdgeEMGError, InputError
+
+if TYPE_CHECKING:
+    from edgeemg.catalog import load_model
+    from edgeemg.denoiser import Denoiser, denoise
+    from edgeemg.recordings import Recording, read, write
+
+__version__ = "0.1.0"
+__all__ = ["Denoiser", "EdgeEMGError", "InputError", "Recording", "denoise", "load_model", "read", "write"]
+
+# Imported on first use, which keeps `edgeemg --help` quick.
+_HOMES = {
+    "load_model": "catalog",
+    "Denoiser": "denoiser",
+    "denoise": "denoiser",
+    "Recording": "recordings",
+    "read": "recordings",
+    "write": "recordings",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'edgeemg' has no attribute {name!r}")
+    return getattr(import_module(f"edgeemg.{_HOMES[name]}"), name)

@@ -1,0 +1,23 @@
+"""Progress and remarks. They go to standard error, which leaves standard output to results."""
+
+import logging
+import sys
+from typing import Any
+
+from tqdm import tqdm
+
+log = logging.getLogger("edgeemg")
+
+
+def progress(total: int | None, label: str, unit: str, **options: Any) -> tqdm:
+    """A bar for work that outlasts a second. It shows when the `edgeemg` logger is at INFO."""
+    return tqdm(
+        total=total,
+        desc=label,
+        unit=unit,
+        delay=1,
+        mininterval=0.2 if sys.stderr.isatty() else 15,
+        maxinterval=60,
+        disable=not log.isEnabledFor(logging.INFO),
+        **options,
+    )

@@ -1,0 +1,11 @@
+"""Signals to train and check on: a corpus or the simulator, mixed on the fly."""
+
+from pathlib import Path
+
+from edgeemg.data.corpus import read_corpus
+from edgeemg.data.simulator import simulate
+from edgeemg.data.sources import Sources
+
+
+def load_sources(corpus: Path | None, split: str) -> Sources:
+    return simulate(split) if corpus is None else read_corpus(corpus, split)

@@ -1,0 +1,72 @@
+"""A corpus: WFDB records in `<kind>/<split>/`, where kind is `semg` or `ecg`."""
+
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+from scipy import signal
+
+from edgeemg.data.sources import FS, Sources, butterworth
+from edgeemg.errors import InputError
+from edgeemg.recordings import read
+
+SHORTEST = 2 * FS
+NOISY_LEAD_DB = -26
+
+_QT_DATABASE = "QT Database (Laguna et al. 1997), ODC-By 1.0"
+CREDITS = {  # by the part of a record's name before its first underscore
+    "elderly": "Electromyography and Dynamometry of the Lower Limb of the Elderly (Silva et al. 2024), CC0",
+    "ucilower": "UCI EMG dataset in Lower Limb (Sanchez and Sotelo 2014), CC BY 4.0",
+    "uciaction": "UCI EMG Physical Action (Theodoridis 2011), CC BY 4.0",
+    "ptb": "PTB Diagnostic ECG Database (Bousseljot et al. 1995), ODC-By 1.0",
+    "nsrdb": _QT_DATABASE,
+    "mitdb": _QT_DATABASE,
+    "edb": _QT_DATABASE,
+}
+
+
+def read_corpus(root: Path, split: str) -> Sources:
+    if not root.is_dir():
+        raise InputError(f"the corpus {root} is not a folder; give one that holds semg/{split} and ecg/{split}")
+    muscles, hearts = _records(root / "semg" / split), _records(root / "ecg" / split)
+    credits = {CREDITS.get(name.split("_")[0], "the user's own records") for name in [*muscles, *hearts]}
+    return Sources(
+        muscles=[channel for record in muscles.values() for channel in record.T],
+        hearts=quiet_leads(list(hearts.values())) if split == "train" else list(hearts.values()),
+        credits=sorted(credits),
+    )
+
+
+def _records(folder: Path) -> dict[str, np.ndarray]:
+    """Each record at FS, without its mean and its dead channels."""
+    records = {}
+    for header in sorted(folder.glob("*.hea")):
+        recording = read(header)
+        x = np.ma.masked_invalid(recording.signal)
+        x = (x - x.mean(axis=0)).filled(0)[:, np.ma.ptp(x, axis=0).filled(0) > 0]
+        ratio = Fraction(FS / recording.fs).limit_denominator(1000)
+        if x.size and len(x) * ratio >= SHORTEST:
+            records[header.stem] = signal.resample_poly(x, ratio.numerator, ratio.denominator, axis=0)
+    if not records:
+        raise InputError(
+            f"{folder} holds no usable WFDB record; add .hea and .dat pairs with "
+            f"{SHORTEST // FS} s or more of signal"
+        )
+    return records
+
+
+def quiet_leads(hearts: list[np.ndarray]) -> list[np.ndarray]:
+    """Drop leads that carry muscle noise: as "artifact" they would teach a network to remove muscle.
+
+    The quieter half always stays, so that a noisy corpus still trains.
+    """
+    noise = [np.array([_noise_db(lead) for lead in heart.T]) for heart in hearts]
+    limit = max(NOISY_LEAD_DB, float(np.median(np.concatenate(noise))))
+    return [heart[:, db <= limit] for heart, db in zip(hearts, noise, strict=True) if db.min() <= limit]
+
+
+def _noise_db(lead: np.ndarray) -> float:
+    """Power between beats against total power. Most 50 ms frames lie between beats."""
+    fast = butterworth(lead, 4, 25, "highpass")
+    frames = np.mean(fast[: len(fast) // 50 * 50].reshape(-1, 50) ** 2, axis=1)
+    return float(10 * np.log10(np.median(frames) / np.mean(butterworth(lead, 3, 10, "highpass") ** 2) + 1e-12))

@@ -1,0 +1,58 @@
+"""Simulated sEMG and ECG, for work with no corpus. Varied enough to exercise a model, not to score it."""
+
+import numpy as np
+from scipy import signal
+
+from edgeemg.data.mixtures import bursts
+from edgeemg.data.sources import FS, Sources, butterworth, log_uniform, unit
+
+CREDIT = "simulated signals"
+
+# The waves of a beat: time from the R peak in ms, width in ms, height.
+WAVES = np.array([(-170, 24, 0.12), (-26, 8, -0.15), (0, 10, 1), (26, 9, -0.3), (250, 48, 0.28)])
+
+
+def simulate(split: str) -> Sources:
+    rng = np.random.default_rng(list(split.encode()))
+    count = 96 if split == "train" else 24
+    return Sources(
+        muscles=[_muscle(12 * FS, rng) for _ in range(count)],
+        hearts=[_heart(20 * FS, rng) for _ in range(count)],
+        credits=[CREDIT],
+    )
+
+
+def _muscle(length: int, rng: np.random.Generator) -> np.ndarray:
+    """Shaped noise for the many distant motor units, and spike trains for a few near ones."""
+    hz = np.fft.rfftfreq(length, 1 / FS)
+    low, high = rng.uniform(20, 60), rng.uniform(70, 170)
+    power = hz**2 / ((hz**2 + low**2) * (hz**2 + high**2) ** 2)  # Shwedyk et al. 1977
+    x = unit(np.fft.irfft(np.fft.rfft(rng.normal(size=length)) * np.sqrt(power), length))
+    for _ in range(rng.integers(6)):
+        firings = np.zeros(length)
+        firings[_events(length, FS / rng.uniform(6, 25), 0.2, rng)] = log_uniform(rng, 1, 8)
+        t = np.arange(-20, 21) / rng.uniform(1.2, 4)
+        shape = (rng.normal() * t + rng.normal() * (1 - t**2)) * np.exp(-(t**2) / 2)
+        x += np.convolve(firings, shape, "same")
+    envelope = bursts(length, rng) if rng.random() < 0.5 else 1
+    return unit(x) * envelope + rng.normal(size=length) * log_uniform(rng, 0.003, 0.05)
+
+
+def _heart(length: int, rng: np.random.Generator) -> np.ndarray:
+    """Two leads, each its own sum of Gaussian waves on one rhythm."""
+    beats = np.zeros(length)
+    beats[_events(length, 60 * FS / rng.uniform(48, 125), 0.05, rng)] = 1
+    t = np.arange(-500, 501)[:, None] / rng.uniform(0.8, 1.25)
+    leads = []
+    for _ in range(2):
+        at, width, height = (WAVES * rng.lognormal(0, [0.12, 0.2, 0.6], WAVES.shape)).T
+        beat = np.sum(height * np.exp(-(((t - at) / width) ** 2) / 2), axis=1)
+        noise = unit(butterworth(rng.normal(size=length), 2, 50, "lowpass")) * log_uniform(rng, 0.002, 0.02)
+        leads.append(unit(signal.fftconvolve(beats, beat, "same")) + noise)
+    return np.stack(leads, axis=1)
+
+
+def _events(length: int, interval: float, jitter: float, rng: np.random.Generator) -> np.ndarray:
+    gaps = interval * rng.lognormal(0, jitter, int(2 * length / interval))
+    times = np.cumsum(gaps) - rng.uniform(0, gaps[0])
+    return times[times < length].astype(int)

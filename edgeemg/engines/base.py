@@ -1,0 +1,35 @@
+"""What every engine offers."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from edgeemg.graph.ir import Graph
+
+LONGEST_CALL = 512  # samples; longer input is run in pieces, which bounds memory and stays in cache
+
+
+class Engine(ABC):
+    """Runs a graph on a number of channels, each with its own state."""
+
+    name: str
+
+    def __init__(self, graph: Graph, channels: int = 1) -> None:
+        self.graph = graph
+        self.reset(channels)
+
+    def reset(self, channels: int) -> None:
+        """Start cold."""
+        shapes = self.graph.state_shapes
+        self.state = {name: np.zeros((channels, *shape), np.float32) for name, shape in shapes.items()}
+
+    def process(self, x: np.ndarray) -> np.ndarray:
+        """Take channels x a whole number of hops, and return as much, `lookahead` samples late."""
+        x = np.asarray(x, np.float32)
+        y = np.empty(x.shape, np.float32)
+        for start in range(0, x.shape[1], LONGEST_CALL):
+            y[:, start : start + LONGEST_CALL] = self._run(x[:, start : start + LONGEST_CALL])
+        return y
+
+    @abstractmethod
+    def _run(self, x: np.ndarray) -> np.ndarray: ...

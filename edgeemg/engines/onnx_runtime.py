@@ -1,0 +1,51 @@
+"""The ONNX Runtime engine. It runs the graph that `export` writes, left open to any number of hops."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+
+from edgeemg.engines.base import Engine
+from edgeemg.export.onnx_graph import to_onnx
+from edgeemg.graph.ir import INPUT, OUTPUT, Graph
+
+THREADED_FROM = 256  # samples a call; below it, threads cost more than they save
+
+
+def open_session(model: bytes, save_optimised: Path | None = None) -> onnxruntime.InferenceSession:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    options.log_severity_level = 3
+    if save_optimised:
+        options.optimized_model_filepath = str(save_optimised)
+    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+
+
+@lru_cache(maxsize=4)
+def _shared_session(graph: Graph) -> onnxruntime.InferenceSession:
+    return open_session(to_onnx(graph, hop=None).SerializeToString())
+
+
+class OnnxEngine(Engine):
+    name = "onnxruntime"
+
+    def __init__(self, graph: Graph, channels: int = 1) -> None:
+        super().__init__(graph, channels)
+        self._session = _shared_session(graph)
+        self._outputs = [OUTPUT, *(f"next_state_{name}" for name in self.state)]
+
+    def _run(self, x: np.ndarray) -> np.ndarray:
+        def run_channel(channel: int) -> np.ndarray:
+            states = {f"state_{name}": state[channel, None] for name, state in self.state.items()}
+            y, *updated = self._session.run(self._outputs, {INPUT: x[channel, None], **states})
+            for state, new in zip(states.values(), updated, strict=True):
+                state[:] = new
+            return y[0]
+
+        if len(x) == 1 or x.shape[1] < THREADED_FROM:
+            return np.array([run_channel(channel) for channel in range(len(x))])
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            return np.array(list(pool.map(run_channel, range(len(x)))))

@@ -1,0 +1,15 @@
+"""The errors that users are meant to read. Each message is one line: the cause, then the remedy."""
+
+
+class EdgeEMGError(Exception):
+    exit_code = 2
+
+
+class InputError(EdgeEMGError, ValueError):
+    """A file, port or argument cannot be used."""
+
+
+class CheckFailed(EdgeEMGError):
+    """The work ran, and its result is wrong."""
+
+    exit_code = 1

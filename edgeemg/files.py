@@ -1,0 +1,57 @@
+"""Atomic output, and the files that ship with the package."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from edgeemg.errors import InputError
+
+PACKAGE = Path(__file__).parent
+
+
+def resource(folder: str) -> Path:
+    """A top-level folder of the repository, which a wheel carries inside the package."""
+    packaged = PACKAGE / "resources" / folder
+    return packaged if packaged.is_dir() else PACKAGE.parent / folder
+
+
+def check_output(path: Path, *inputs: Path) -> None:
+    """Refuse a hopeless or destructive output path before the work, not after it."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give a file name")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a regular file; give another name")
+    if not path.parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist; create it or write elsewhere")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"the folder {path.parent} is not writable; write elsewhere")
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"writing {path} would overwrite the input; choose another output name")
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` only if the block succeeds.
+
+    Files written beside it move too, and first, so a header never names data that is missing.
+    """
+    try:
+        with tempfile.TemporaryDirectory(prefix=".edgeemg-", dir=path.parent) as folder:
+            draft = Path(folder, path.name)
+            yield draft
+            files = sorted(Path(folder).iterdir(), key=lambda file: file == draft)
+            for file in files:
+                with file.open("rb+") as stream:
+                    os.fsync(stream.fileno())
+            for file in files:
+                file.replace(path.parent / file.name)
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(f"cannot write {path}: {cause}; check the folder and its free space") from error
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with atomic(path) as draft:
+        draft.write_bytes(content)

@@ -1,0 +1,1 @@
+"""The graph that lies between PyTorch and the devices. Nothing here or after it imports PyTorch."""

@@ -1,0 +1,43 @@
+"""Elementary functions built from float32 additions, multiplications and divisions in a fixed order.
+
+A library's exp differs between machines in the last bit, which INT8 rounding then magnifies.
+These give the same bytes everywhere.
+"""
+
+import math
+
+import numpy as np
+
+_EXP_SERIES = [np.float32(1 / math.factorial(k)) for k in range(6, -1, -1)]
+_ATANH_SERIES = [np.float32(1 / k) for k in range(13, 0, -2)]
+
+
+def ordered_sum(x: np.ndarray, axis: int) -> np.ndarray:
+    """Add first to last. np.sum picks its own order, and with it its own rounding."""
+    return np.add.accumulate(x, axis).take(-1, axis)
+
+
+def _polynomial(x: np.ndarray, coefficients: list[np.float32]) -> np.ndarray:
+    result = np.full_like(x, coefficients[0])
+    for coefficient in coefficients[1:]:
+        result *= x
+        result += coefficient
+    return result
+
+
+def exp(x: np.ndarray) -> np.ndarray:
+    x = np.clip(x, -60, 60)
+    whole = np.rint(x * np.float32(1 / math.log(2)))
+    power = ((whole.astype(np.int32) + 127) << 23).view(np.float32)
+    return _polynomial(x - whole * np.float32(math.log(2)), _EXP_SERIES) * power
+
+
+def softplus(x: np.ndarray) -> np.ndarray:
+    small = exp(-np.abs(x))
+    ratio = small / (small + 2)  # log(1 + z) = 2 atanh(z / (z + 2))
+    return np.maximum(x, 0) + 2 * ratio * _polynomial(ratio * ratio, _ATANH_SERIES)
+
+
+def to_steps(x: np.ndarray) -> np.ndarray:
+    """Round to int8's range, halves to even."""
+    return np.clip(np.rint(x), -128, 127)

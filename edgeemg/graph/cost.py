@@ -1,0 +1,33 @@
+"""What a graph costs a device."""
+
+import math
+
+from edgeemg.graph.ir import Graph, Node
+
+_NOT_LEARNED = "mean", "variance", "weight_scale"
+
+
+def parameters(graph: Graph) -> int:
+    learned = {name for node in graph.nodes for role, name in node.weights.items() if role not in _NOT_LEARNED}
+    return sum(graph.tensors[name].size for name in learned)
+
+
+def macs_per_sample(graph: Graph) -> int:
+    """Convolutions, projections, and the scan's three products for each value of its state."""
+
+    def macs(node: Node) -> int:
+        weights = graph.weights(node)
+        if node.op == "scan":
+            return weights["dt_weight"].size + 3 * weights["A_log"].size
+        return weights["weight"].size if node.op == "conv" else 0
+
+    return sum(map(macs, graph.nodes))
+
+
+def weight_bytes(graph: Graph) -> int:
+    return sum(tensor.nbytes for tensor in graph.tensors.values())
+
+
+def state_bytes(graph: Graph) -> int:
+    """For one channel, with every state held as float32."""
+    return 4 * sum(map(math.prod, graph.state_shapes.values()))

@@ -1,0 +1,52 @@
+"""Simplify a float graph for running and quantising, without changing what it computes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from edgeemg.graph.ir import Graph, Node
+from edgeemg.tensorfile import Tensors
+
+
+def fold(graph: Graph) -> Graph:
+    """Merge batch norm into its convolution, and give each slice of a convolution its own.
+
+    Slices of one projection have ranges of their own, so apart they get INT8 scales that fit.
+    """
+    nodes: list[Node] = []
+    tensors: Tensors = {}
+
+    def keep(node: Node, weights: Tensors) -> None:
+        names = {role: f"{node.name}.{role}" for role in weights}
+        tensors.update({names[role]: weight for role, weight in weights.items()})
+        nodes.append(replace(node, weights=names))
+
+    for node in graph.nodes:
+        source = graph.by_name.get(node.inputs[0])
+        if source and _absorbs_readers(graph, source):
+            keep(replace(source, name=node.name), _absorb(_kernel(graph, source), node, graph.weights(node)))
+        elif not _absorbs_readers(graph, node):
+            keep(node, _kernel(graph, node) if node.op == "conv" else graph.weights(node))
+    return replace(graph, nodes=nodes, tensors=tensors)
+
+
+def _absorbs_readers(graph: Graph, node: Node) -> bool:
+    readers = {reader.op for reader in graph.readers(node.name)}
+    sliceable = not node.attributes.get("wide") and node.attributes.get("groups", 1) == 1
+    return node.op == "conv" and (readers == {"batch_norm"} or (readers == {"channels"} and sliceable))
+
+
+def _kernel(graph: Graph, conv: Node) -> Tensors:
+    """A linear layer is a convolution of one tap."""
+    weights = graph.weights(conv)
+    return weights | {"weight": np.atleast_3d(weights["weight"])}
+
+
+def _absorb(kernel: Tensors, reader: Node, statistics: Tensors) -> Tensors:
+    if reader.op == "channels":
+        return {role: array[reader.attributes["start"] : reader.attributes["stop"]] for role, array in kernel.items()}
+    weight = kernel["weight"]
+    rest = (0, len(weight) - len(statistics["mean"]))
+    gain = np.pad(1 / np.sqrt(statistics["variance"] + reader.attributes["eps"]), rest, constant_values=1)
+    bias = kernel.get("bias", 0) - np.pad(statistics["mean"], rest)
+    return {"weight": weight * gain[:, None, None], "bias": bias * gain}

@@ -1,0 +1,137 @@
+"""The graph: a denoiser as a short list of operators, which every engine and exporter reads."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from edgeemg.graph import frontend
+from edgeemg.tensorfile import Tensors
+
+INPUT, OUTPUT = "x", "y"
+# The network proper lies between these two values.
+NETWORK_INPUT, NETWORK_OUTPUT = "normalised", "estimate"
+
+
+@dataclass(frozen=True)
+class Node:
+    """One operator, named after the value that it produces."""
+
+    name: str
+    op: str
+    inputs: list[str]
+    attributes: dict[str, Any] = field(default_factory=dict)
+    weights: dict[str, str] = field(default_factory=dict)  # role -> tensor name
+    scale: float | None = None  # when set, the value is rounded to int8 steps of this size
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    nodes: list[Node]
+    tensors: Tensors
+    fs: int
+    hop: int
+    lookahead: int
+
+    @classmethod
+    def around(cls, network: list[Node], tensors: Tensors, fs: int, lookahead: int) -> Self:
+        """Wire a network into the streaming denoiser."""
+        late = {"samples": lookahead}
+        nodes = [
+            Node("centred", "remove_dc", [INPUT]),
+            Node("rms", "running_rms", ["centred"]),
+            Node(NETWORK_INPUT, "normalise", ["centred", "rms"]),
+            *network,
+            Node("late_rms", "delay", ["rms"], late),
+            Node("late_centred", "delay", ["centred"], late),
+            Node("artifact", "multiply", [NETWORK_OUTPUT, "late_rms"]),
+            Node(OUTPUT, "subtract", ["late_centred", "artifact"]),
+        ]
+        return cls(nodes, tensors, fs, frontend.BLOCK, lookahead)
+
+    @cached_property
+    def by_name(self) -> dict[str, Node]:
+        return {node.name: node for node in self.nodes}
+
+    @property
+    def network(self) -> list[Node]:
+        names = list(self.by_name)
+        return self.nodes[names.index(NETWORK_INPUT) + 1 : names.index(NETWORK_OUTPUT) + 1]
+
+    @property
+    def quantised(self) -> bool:
+        return any(node.scale for node in self.nodes)
+
+    def readers(self, name: str) -> list[Node]:
+        return [node for node in self.nodes if name in node.inputs]
+
+    def weights(self, node: Node) -> Tensors:
+        return {role: self.tensors[name] for role, name in node.weights.items()}
+
+    def scale(self, name: str) -> float | None:
+        return None if name == INPUT else self.by_name[name].scale
+
+    @cached_property
+    def widths(self) -> dict[str, int]:
+        """Each value's number of channels."""
+        widths = {INPUT: 1}
+        for node in self.nodes:
+            if node.op == "conv":
+                widths[node.name] = len(self.weights(node)["weight"])
+            elif node.op == "channels":
+                widths[node.name] = node.attributes["stop"] - node.attributes["start"]
+            elif node.op == "concat":
+                widths[node.name] = sum(widths[name] for name in node.inputs)
+            else:
+                widths[node.name] = widths[node.inputs[0]]
+        return widths
+
+    def reach(self, node: Node) -> int:
+        """How many past frames of its input a node reads."""
+        if node.op == "conv":
+            return self.weights(node)["weight"].shape[2] - 1 + node.attributes.get("lag", 0)
+        return node.attributes["samples"] if node.op == "delay" else 0
+
+    def history(self, name: str) -> int:
+        """How many past frames of a value must be kept. Its readers share them."""
+        return max(map(self.reach, self.readers(name)), default=0)
+
+    def memory_shape(self, node: Node) -> tuple[int, int] | None:
+        """The shape of a recurrent operator's own state."""
+        if node.op == "scan":
+            channels, states = self.weights(node)["A_log"].shape
+            return states, channels
+        return {"remove_dc": (frontend.MEAN_WINDOW, 2), "running_rms": (frontend.RMS_WINDOW, 2)}.get(node.op)
+
+    @cached_property
+    def state_shapes(self) -> dict[str, tuple[int, int]]:
+        """All that a stream carries from hop to hop: `NAME_past` histories and `NAME` memories."""
+        shapes = {}
+        for node in self.nodes:
+            if memory := self.memory_shape(node):
+                shapes[node.name] = memory
+            if frames := self.history(node.name):
+                shapes[f"{node.name}_past"] = frames, self.widths[node.name]
+        return shapes
+
+    def describe(self) -> dict[str, Any]:
+        """Everything but the tensors, ready for JSON."""
+        nodes = [asdict(node) for node in self.nodes]
+        return {"nodes": nodes, "fs": self.fs, "hop": self.hop, "lookahead": self.lookahead}
+
+    @classmethod
+    def from_description(cls, description: dict[str, Any], tensors: Tensors) -> Self:
+        nodes = [Node(**node) for node in description["nodes"]]
+        used = {name: tensors[name] for node in nodes for name in node.weights.values()}
+        return cls(**{**description, "nodes": nodes, "tensors": used})
+
+    @cached_property
+    def sha256(self) -> bytes:
+        """Identifies the computation, whatever the file's name or notes."""
+        digest = hashlib.sha256(json.dumps(self.describe(), sort_keys=True).encode())
+        for name in sorted(self.tensors):
+            digest.update(np.ascontiguousarray(self.tensors[name]).tobytes())
+        return digest.digest()

@@ -1,0 +1,58 @@
+"""A model: a graph and the record of how it was made, in one safetensors file."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from edgeemg.graph.fold import fold
+from edgeemg.graph.ir import Graph
+from edgeemg.tensorfile import Format, Tensors, under_prefix, with_prefix
+
+FORMAT = Format("model", 1, "give a file written by `edgeemg train` or `qat`, or a name from `edgeemg models`")
+NOTES = "task", "architecture", "recipe", "credits", "validation"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    stored: Graph  # a float model's tensors keep their PyTorch names and shapes
+    task: str
+    architecture: dict[str, Any]
+    recipe: dict[str, Any]
+    credits: list[str]
+    validation: dict[str, float]
+    float_model: "Model | None" = None  # what an INT8 model came from
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The form that engines and exporters take."""
+        return self.stored if self.stored.quantised else fold(self.stored)
+
+    @property
+    def sha256(self) -> bytes:
+        return self.stored.sha256
+
+    def save(self, path: Path) -> None:
+        FORMAT.save(path, *self._pack())
+
+    def _pack(self) -> tuple[Tensors, dict[str, Any]]:
+        tensors = dict(self.stored.tensors)
+        fields: dict[str, Any] = {name: getattr(self, name) for name in NOTES}
+        fields["graph"] = self.stored.describe()
+        if self.float_model:
+            float_tensors, fields["float_model"] = self.float_model._pack()
+            tensors |= with_prefix("float", float_tensors)
+        return tensors, fields
+
+    @classmethod
+    def load(cls, path: Path) -> "Model":
+        return cls._unpack(*FORMAT.load(path))
+
+    @classmethod
+    def _unpack(cls, tensors: Tensors, fields: dict[str, Any]) -> "Model":
+        origin = fields.get("float_model")
+        return cls(
+            Graph.from_description(fields["graph"], tensors),
+            **{name: fields[name] for name in NOTES},
+            float_model=cls._unpack(under_prefix("float", tensors), origin) if origin else None,
+        )

@@ -1,0 +1,93 @@
+"""What each operator means. Every other engine is tested against these.
+
+Values are float32, lanes x time x channels; an INT8 value is held as its steps times its scale.
+`conv` and `delay` get their input with the history that they reach back into in front of it.
+Operators with a `state` update it in place.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from edgeemg.graph import frontend
+from edgeemg.graph.arithmetic import exp, ordered_sum, softplus, to_steps
+
+
+def delay(x: np.ndarray, *, samples: int) -> np.ndarray:
+    return x[:, : x.shape[1] - samples]
+
+
+def _correlate(x: np.ndarray, weight: np.ndarray, bias: np.ndarray | None, groups: int, lag: int) -> np.ndarray:
+    """In float64, where sums of int8 products are exact."""
+    outputs, inputs, taps = weight.shape
+    length = x.shape[1] - lag - taps + 1
+    x = x.astype(np.float64).reshape(len(x), -1, groups, inputs).transpose(0, 2, 1, 3)
+    kernel = np.ascontiguousarray(weight.reshape(groups, -1, inputs, taps).transpose(3, 0, 2, 1), np.float64)
+    total = np.sum([x[:, :, tap : tap + length] @ kernel[tap] for tap in range(taps)], axis=0)
+    total = total.transpose(0, 2, 1, 3).reshape(len(x), length, outputs)
+    return (total if bias is None else total + bias).astype(np.float32)
+
+
+def conv(
+    x: np.ndarray,
+    *,
+    weight: np.ndarray,
+    bias: np.ndarray | None = None,
+    groups: int = 1,
+    lag: int = 0,
+    wide: bool = False,
+    weight_scale: np.ndarray | None = None,
+    input_scale: float = 1,
+    output_scale: float = 1,
+) -> np.ndarray:
+    """With a `weight_scale`: int8 inputs and weights, summed with an int32 bias, then scaled once."""
+    if weight_scale is None:
+        return _correlate(x, weight, bias, groups, lag)
+    total = _correlate(np.rint(x / input_scale), weight, bias, groups, lag)
+    step = weight_scale * input_scale
+    return total * step if wide else to_steps(total * (step / output_scale)) * output_scale
+
+
+def scan(
+    u: np.ndarray,
+    step: np.ndarray,
+    B: np.ndarray,
+    C: np.ndarray,
+    *,
+    dt_weight: np.ndarray,
+    dt_bias: np.ndarray,
+    A_log: np.ndarray,
+    D: np.ndarray,
+    state: np.ndarray,
+) -> np.ndarray:
+    """Mamba's selective scan, one sample at a time. `state` is lanes x states x channels."""
+    delta = softplus(ordered_sum(step[..., None] * dt_weight.T, 2) + dt_bias)
+    A, drive = -exp(np.ascontiguousarray(A_log.T)), delta * u
+    y = u * D
+    for t in range(u.shape[1]):
+        state *= exp(delta[:, t, None] * A)
+        state += B[:, t, :, None] * drive[:, t, None]
+        y[:, t] += ordered_sum(C[:, t, :, None] * state, 1)
+    return y
+
+
+def rms_norm(x: np.ndarray, *, weight: np.ndarray, eps: float) -> np.ndarray:
+    return x / np.sqrt(ordered_sum(x * x, 2) / x.shape[2] + eps)[..., None] * weight
+
+
+OPERATORS: dict[str, Callable[..., np.ndarray]] = {
+    "remove_dc": frontend.remove_dc,
+    "running_rms": frontend.running_rms,
+    "normalise": frontend.normalise,
+    "delay": delay,
+    "conv": conv,
+    "scan": scan,
+    "rms_norm": rms_norm,
+    "leaky_relu": lambda x, *, slope: np.where(x < 0, x * slope, x),
+    "silu": lambda x: x / (1 + exp(-x)),
+    "channels": lambda x, *, start, stop: x[..., start:stop],
+    "concat": lambda *parts: np.concatenate(parts, 2),
+    "add": np.add,
+    "subtract": np.subtract,
+    "multiply": np.multiply,
+}

@@ -1,0 +1,21 @@
+"""The networks, in PyTorch. To add one, write it from `layers` and `ops` and name it here."""
+
+from typing import Any
+
+from edgeemg.errors import InputError
+from edgeemg.networks.layers import Network
+from edgeemg.networks.msemg import MSEMG
+
+NETWORKS: dict[str, type[Network]] = {"msemg": MSEMG}
+
+
+def build(architecture: dict[str, Any]) -> Network:
+    """Make a network from a recipe's [network] table."""
+    options = dict(architecture)
+    name = options.pop("name", None)
+    if name not in list(NETWORKS):
+        raise InputError(f"there is no network named {name!r}; set [network] name to {' or '.join(NETWORKS)}")
+    try:
+        return NETWORKS[name](**options)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"cannot build {name}: {error}; correct the recipe's [network] table") from error

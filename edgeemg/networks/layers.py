@@ -1,0 +1,94 @@
+"""Streaming layers. Each holds weights, and reads only the present and the past."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from edgeemg.networks import ops
+
+
+class Network(nn.Module):
+    """Maps the normalised signal to its artifact, `lookahead` samples late. Both are batch x time x 1."""
+
+    lookahead: int
+
+
+class Conv(nn.Conv1d):
+    def __init__(
+        self, inputs: int, outputs: int, kernel: int, *, groups: int = 1, lag: int = 0, wide: bool = False
+    ) -> None:
+        super().__init__(inputs, outputs, kernel, groups=groups)
+        self.lag, self.wide = lag, wide
+
+    def forward(self, x: Tensor) -> Tensor:
+        return ops.conv(x, weight=self.weight, bias=self.bias, groups=self.groups, lag=self.lag, wide=self.wide)
+
+
+class Linear(nn.Linear):
+    def __init__(self, inputs: int, outputs: int, *, wide: bool = False) -> None:
+        super().__init__(inputs, outputs, bias=False)
+        self.wide = wide
+
+    def forward(self, x: Tensor) -> Tensor:
+        return ops.conv(x, weight=self.weight, wide=self.wide)
+
+
+class BatchNorm(nn.Module):
+    """Standardises the first `channels` channels, with no learned scale. It folds into a convolution."""
+
+    running_mean: Tensor
+    running_var: Tensor
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.register_buffer("running_mean", torch.zeros(channels))
+        self.register_buffer("running_var", torch.ones(channels))
+
+    def forward(self, x: Tensor) -> Tensor:
+        mean, variance = self.running_mean, self.running_var
+        if self.training:
+            part = x[..., : len(mean)].float()
+            mean = part.mean((0, 1))
+            variance = (part - mean).square().mean((0, 1))
+            self.running_mean.lerp_(mean.detach(), 0.1)
+            self.running_var.lerp_(variance.detach(), 0.1)
+        return ops.batch_norm(x, mean=mean, variance=variance, eps=1e-5)
+
+
+class RMSNorm(nn.Module):
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(torch.ones(channels))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return ops.rms_norm(x, weight=self.weight, eps=1e-5)
+
+
+class Mamba(nn.Module):
+    """The Mamba-1 mixer (Gu and Dao 2023), with the parameter names and shapes of mamba-ssm."""
+
+    def __init__(self, d_model: int, d_state: int = 16, d_conv: int = 4, expand: int = 2) -> None:
+        super().__init__()
+        self.d_inner, self.d_state, self.dt_rank = expand * d_model, d_state, math.ceil(d_model / 16)
+        self.in_proj = Linear(d_model, 2 * self.d_inner)
+        self.conv1d = Conv(self.d_inner, self.d_inner, d_conv, groups=self.d_inner)
+        self.x_proj = Linear(self.d_inner, self.dt_rank + 2 * d_state, wide=True)
+        self.dt_proj = nn.Linear(self.dt_rank, self.d_inner)
+        self.A_log = nn.Parameter(torch.arange(1.0, d_state + 1).log().repeat(self.d_inner, 1))
+        self.D = nn.Parameter(torch.ones(self.d_inner))
+        self.out_proj = Linear(self.d_inner, d_model)
+        first_steps = torch.empty(self.d_inner).uniform_(math.log(0.001), math.log(0.1)).exp()
+        self.dt_proj.bias = nn.Parameter(first_steps.expm1().log())  # the inverse of softplus
+
+    def forward(self, x: Tensor) -> Tensor:
+        u, gate = _split(self.in_proj(x), self.d_inner, self.d_inner)
+        u = ops.silu(self.conv1d(u))
+        step, B, C = _split(self.x_proj(u), self.dt_rank, self.d_state, self.d_state)
+        dt = self.dt_proj
+        y = ops.scan(u, step, B, C, dt_weight=dt.weight, dt_bias=dt.bias, A_log=self.A_log, D=self.D)
+        return self.out_proj(ops.multiply(y, ops.silu(gate)))
+
+
+def _split(x: Tensor, *widths: int) -> list[Tensor]:
+    return [ops.channels(x, start=sum(widths[:i]), stop=sum(widths[: i + 1])) for i in range(len(widths))]

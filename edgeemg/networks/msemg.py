@@ -1,0 +1,52 @@
+"""MSEMG (Liu et al., ICASSP 2025) in streaming form.
+
+The paper's centred convolutions become causal ones that answer late, with the paths beside them
+delayed to match. Batch norm stands in for instance norm, which needs the whole segment.
+"""
+
+from torch import Tensor, nn
+
+from edgeemg.networks import ops
+from edgeemg.networks.layers import BatchNorm, Conv, Mamba, Network, RMSNorm
+
+SLOPE = 0.2
+
+
+class HNF(nn.Module):
+    """The half-normalised filter block: four kernel sizes side by side, then two convolutions."""
+
+    lookahead = 7 + 4 + 4
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.filters = nn.ModuleList(Conv(width, width // 4, k, lag=7 - k // 2) for k in (3, 5, 9, 15))
+        self.mix = Conv(width, width, 9)
+        self.norm = BatchNorm(width // 2)
+        self.out = Conv(width, width, 9)
+
+    def forward(self, x: Tensor) -> Tensor:
+        y = ops.concat(*(branch(x) for branch in self.filters))
+        y = ops.leaky_relu(self.norm(self.mix(y)), slope=SLOPE)
+        y = ops.leaky_relu(self.out(y), slope=SLOPE)
+        return ops.add(y, ops.delay(x, samples=self.lookahead))
+
+
+class MSEMG(Network):
+    lookahead = 4 + 2 * HNF.lookahead + 4
+
+    def __init__(self, width: int = 64, d_state: int = 16, expand: int = 4) -> None:
+        super().__init__()
+        if width < 4 or width % 4 or d_state < 1 or expand < 1:
+            raise ValueError("width must be a multiple of 4, and every size positive")
+        self.stem = Conv(1, width, 9)
+        self.hnf1 = HNF(width)
+        self.norm = RMSNorm(width)
+        self.mixer = Mamba(width, d_state=d_state, expand=expand)
+        self.hnf2 = HNF(width)
+        self.head = Conv(width, 1, 9, wide=True)
+        self.head.weight.data *= 0.1  # start near "no artifact"
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.hnf1(ops.leaky_relu(self.stem(x), slope=SLOPE))
+        x = ops.add(x, self.mixer(self.norm(x)))
+        return self.head(self.hnf2(x))

@@ -1,0 +1,31 @@
+"""The range that each int8 value must cover."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from edgeemg.data.mixtures import Mixtures
+from edgeemg.quantization.network import FloatNetwork, scale_owners
+from edgeemg.training.objective import denoise
+
+# The peaks are the R waves, which are what the network is there for, so almost nothing is clipped.
+PERCENTILE = 99.97  # of each sample's largest channel
+
+
+@torch.no_grad()
+def calibrate(network: FloatNetwork, batches: Iterable[Mixtures]) -> dict[str, float]:
+    peaks: dict[str, list[np.ndarray]] = defaultdict(list)
+    owners = set(scale_owners(network.graph).values())
+
+    def watch(name: str, value: Tensor) -> None:
+        if name in owners:
+            peaks[name].append(value.abs().amax(2).flatten().cpu().numpy())
+
+    network.watch = watch
+    for batch in batches:
+        denoise(network, network.graph.lookahead, batch.noisy)
+    network.watch = None
+    return {name: max(float(np.percentile(np.concatenate(seen), PERCENTILE)), 1e-3) for name, seen in peaks.items()}

@@ -1,0 +1,83 @@
+"""The state of a run, saved so that it goes on after a kill exactly as it would have."""
+
+import csv
+import io
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from edgeemg.errors import InputError
+from edgeemg.files import write_bytes
+from edgeemg.tensorfile import Format, under_prefix, with_prefix
+
+FORMAT = Format("checkpoint", 1, "delete it to start afresh")
+COLUMNS = "step", "learning_rate", "train_loss_db", "val_loss_db"
+
+
+@dataclass
+class Run:
+    module: nn.Module
+    optimizer: torch.optim.Optimizer
+    scaler: torch.amp.GradScaler
+    step: int = 0
+    best: dict[str, Tensor] = field(default_factory=dict)
+    best_loss: float = float("inf")
+    history: list[list[float | None]] = field(default_factory=list)  # rows of COLUMNS
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    output: Path  # the model file that the run will write
+    recipe: dict[str, Any]
+
+    @property
+    def path(self) -> Path:
+        return self.output.with_name(f"{self.output.name}.checkpoint")
+
+    def save(self, run: Run) -> None:
+        tensors = with_prefix("weights", run.module.state_dict()) | with_prefix("best", run.best)
+        for index, state in run.optimizer.state_dict()["state"].items():
+            tensors |= with_prefix(f"optimizer/{index}", state)
+        fields = {
+            "recipe": self.recipe,
+            "scaler": run.scaler.state_dict(),
+            "step": run.step,
+            "best_loss": run.best_loss,
+            "history": run.history,
+        }
+        FORMAT.save(self.path, {name: tensor.cpu().numpy() for name, tensor in tensors.items()}, fields)
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([COLUMNS, *run.history])
+        write_bytes(self.output.with_suffix(".log.csv"), text.getvalue().encode())
+
+    def restore(self, run: Run) -> None:
+        arrays, fields = FORMAT.load(self.path)
+        if changes := _changes(fields["recipe"], self.recipe):
+            raise InputError(
+                f"{self.path} was made with {', '.join(changes)}; resume with that, or delete it to start afresh"
+            )
+        tensors = {name: torch.tensor(array) for name, array in arrays.items()}
+        run.module.load_state_dict(under_prefix("weights", tensors))
+        optimizer = run.optimizer.state_dict()
+        for name, tensor in under_prefix("optimizer", tensors).items():
+            index, key = name.split("/")
+            optimizer["state"].setdefault(int(index), {})[key] = tensor
+        run.optimizer.load_state_dict(optimizer)
+        if fields["scaler"]:
+            run.scaler.load_state_dict(fields["scaler"])
+        run.best = under_prefix("best", tensors)
+        run.step, run.best_loss, run.history = fields["step"], fields["best_loss"], fields["history"]
+
+
+def _changes(saved: dict[str, Any], current: dict[str, Any]) -> list[str]:
+    """The saved settings that differ. Settings that a later release adds do not count."""
+    changes = []
+    for key, value in saved.items():
+        if isinstance(value, dict):
+            changes += _changes(value, current.get(key, {}))
+        elif value != current.get(key):
+            changes.append(f"{key} = {value}")
+    return changes

@@ -1,0 +1,42 @@
+"""From a recipe to a float model."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import torch
+
+from edgeemg import networks
+from edgeemg.data import load_sources
+from edgeemg.data.sources import FS
+from edgeemg.denoiser import denoise_cases
+from edgeemg.errors import InputError
+from edgeemg.graph.model import Model
+from edgeemg.metrics import snr_improvement_db
+from edgeemg.networks.trace import lower
+from edgeemg.training.checkpoint import Checkpoint
+from edgeemg.training.hardware import claim
+from edgeemg.training.loop import Lessons, fit
+from edgeemg.training.recipe import Recipe
+
+
+def train(
+    recipe: Recipe, corpus: Path | None, output: Path, device: str | None = None, resume: bool = False
+) -> Model | None:
+    """Train and write `output`. Under torchrun, only the leading process gets the model."""
+    checkpoint = Checkpoint(output, asdict(recipe))
+    if checkpoint.path.exists() and not resume:
+        raise InputError(f"{checkpoint.path} holds an unfinished run; add --resume, or delete it to start afresh")
+    torch.manual_seed(recipe.training.seed)
+    network = networks.build(recipe.network)
+    with claim(device) as hardware:
+        lessons = Lessons(load_sources(corpus, "train"), load_sources(corpus, "val"), recipe.training)
+        fit(network, network.lookahead, lessons, hardware, checkpoint)
+    if not hardware.leads:
+        return None
+
+    model = Model(lower(network, FS), recipe.task, recipe.network, asdict(recipe), lessons.train.credits, {})
+    noisy, clean = lessons.standard()
+    model = replace(model, validation={"snr_imp_db": snr_improvement_db(clean, noisy, denoise_cases(model, noisy))})
+    model.save(output)
+    checkpoint.path.unlink(missing_ok=True)
+    return model
