@@ -1,7 +1,5 @@
 """Clean a signal, live or whole."""
 
-from numbers import Integral, Real
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -27,11 +25,11 @@ class Denoiser:
     def __init__(
         self, model: ModelLike = DEFAULT_MODEL, fs: float | None = None, channels: int = 1, engine: str | None = None
     ) -> None:
-        if not isinstance(fs, Real):
+        if not isinstance(fs, int | float | np.integer | np.floating):
             raise InputError("the sampling rate is missing; pass it in Hz as fs")
         if not LOWEST_RATE <= fs <= HIGHEST_RATE:
             raise InputError(f"a rate of {fs:g} Hz is out of range; give {LOWEST_RATE} to {HIGHEST_RATE}, in Hz")
-        if not isinstance(channels, Integral) or not 1 <= channels <= MOST_CHANNELS:
+        if not isinstance(channels, int | np.integer) or not 1 <= channels <= MOST_CHANNELS:
             raise InputError(f"cannot clean {channels} channels; give 1 to {MOST_CHANNELS}, as samples x channels")
         self.model, self.fs, self.channels = load_model(model), float(fs), int(channels)
         graph = self.model.graph

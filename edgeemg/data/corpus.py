@@ -44,13 +44,12 @@ def _records(folder: Path) -> dict[str, np.ndarray]:
         recording = read(header)
         x = np.ma.masked_invalid(recording.signal)
         x = (x - x.mean(axis=0)).filled(0)[:, np.ma.ptp(x, axis=0).filled(0) > 0]
-        ratio = Fraction(FS / recording.fs).limit_denominator(1000)
+        ratio = Fraction(FS / (recording.fs or FS)).limit_denominator(1000)
         if x.size and len(x) * ratio >= SHORTEST:
             records[header.stem] = signal.resample_poly(x, ratio.numerator, ratio.denominator, axis=0)
     if not records:
         raise InputError(
-            f"{folder} holds no usable WFDB record; add .hea and .dat pairs with "
-            f"{SHORTEST // FS} s or more of signal"
+            f"{folder} holds no usable WFDB record; add .hea and .dat pairs with {SHORTEST // FS} s or more of signal"
         )
     return records
 

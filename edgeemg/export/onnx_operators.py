@@ -22,8 +22,12 @@ def _average(op: Builder, values: str, counted: str, state: str, window: int) ->
     sums = op("MatMul", np.ones((1, frontend.BLOCK), np.float32), op("Reshape", pairs, [-1, frontend.BLOCK, 2]))
     blocks = op("Concat", state, op("Reshape", sums, [1, -1, 2]), axis=1)
     op("Slice", blocks, [-window], [END], [1], name=f"next_{state}")
-    starts = op("Range", 0, op("Sub", op("Gather", op("Shape", blocks), 1), window - 1), 1)
-    windows = op("Gather", blocks, op("Add", op("Unsqueeze", starts, [1]), list(range(window))), axis=1)
+    # Copies of a list, cut into rows one longer than it, give every window without a slow gather.
+    length = op("Shape", blocks, start=1, end=2)
+    rows, row = op("Sub", length, [window - 1]), op("Add", length, [1])
+    copies = op("Tile", blocks, op("Concat", [1], op("Add", rows, [1]), [1], axis=0))
+    shifted = op("Slice", copies, [0], op("Mul", rows, row), [1])
+    windows = op.slice(op("Reshape", shifted, op("Concat", [1], rows, row, [2], axis=0)), 2, 0, window)
     totals = op("MatMul", frontend.taper(window)[None], windows)
     before, after = op.slice(totals, 1, 0, -1), op.slice(totals, 1, 1)
     ramped = op("Add", op("Mul", before, 1 - frontend.RAMP), op("Mul", after, frontend.RAMP))
@@ -70,7 +74,12 @@ def _channels_first(op: Builder, kind: str, x: str, *operands: object, groups: i
 
 
 def conv(op: Builder, x: str, *, weight: np.ndarray, bias: np.ndarray | None = None, groups: int = 1) -> str:
-    return _channels_first(op, "Conv", x, weight, *([] if bias is None else [bias]), groups=groups)
+    biases = [] if bias is None else [bias]
+    if groups > 1:
+        return _channels_first(op, "Conv", x, weight, *biases, groups=groups)
+    # Not Conv: its order of summation, and so its rounding, changes with the length of a call.
+    total = op("MatMul", _side_by_side(op, x, weight.shape[2]), _as_matrix(weight))
+    return op("Add", total, *biases) if biases else total
 
 
 def integer_conv(

@@ -8,12 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from edgeemg.errors import InputError
 from edgeemg.graph import frontend
 from edgeemg.tensorfile import Tensors
 
 INPUT, OUTPUT = "x", "y"
 # The network proper lies between these two values.
 NETWORK_INPUT, NETWORK_OUTPUT = "normalised", "estimate"
+LONGEST_HOP = 16384
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,14 @@ class Graph:
     @property
     def quantised(self) -> bool:
         return any(node.scale for node in self.nodes)
+
+    def checked_hop(self, hop: int | None) -> int:
+        """The samples in a call: as asked, or else as few as can be."""
+        if hop is not None and (not 0 < hop <= LONGEST_HOP or hop % self.hop):
+            raise InputError(
+                f"this model cannot take a hop of {hop}; give a multiple of {self.hop} up to {LONGEST_HOP}"
+            )
+        return hop or self.hop
 
     def readers(self, name: str) -> list[Node]:
         return [node for node in self.nodes if name in node.inputs]

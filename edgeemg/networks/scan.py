@@ -31,9 +31,7 @@ def cuda_kernel() -> Callable[..., Tensor] | None:
     return selective_scan_fn
 
 
-def on_mamba_ssm(
-    kernel: Callable[..., Tensor], u: Tensor, delta: Tensor, A: Tensor, B: Tensor, C: Tensor
-) -> Tensor:
+def on_mamba_ssm(kernel: Callable[..., Tensor], u: Tensor, delta: Tensor, A: Tensor, B: Tensor, C: Tensor) -> Tensor:
     """mamba-ssm keeps time last."""
     return kernel(u.mT, delta.mT, A, B.mT, C.mT).mT
 

@@ -17,7 +17,7 @@ class _Tracer(fx.Tracer):
 
 
 def lower(network: Network, fs: int) -> Graph:
-    traced = _Tracer(autowrap_modules=(ops,)).trace(network.eval())  # type: ignore[arg-type]
+    traced = _Tracer(autowrap_modules=(ops,)).trace(network.eval())
     first, *_, last = traced.nodes
     names = {first: NETWORK_INPUT, last.args[0]: NETWORK_OUTPUT}
     nodes = []
@@ -26,7 +26,7 @@ def lower(network: Network, fs: int) -> Graph:
             continue
         if getattr(call.target, "__module__", None) != ops.__name__:
             raise TypeError(f"{call.name} is not one of networks.ops, so no engine could run it")
-        weights = {role: value.target for role, value in call.kwargs.items() if isinstance(value, fx.Node)}
+        weights = {role: str(value.target) for role, value in call.kwargs.items() if isinstance(value, fx.Node)}
         attributes = {key: value for key, value in call.kwargs.items() if key not in weights and value is not None}
         inputs = [names[value] for value in call.args]
         nodes.append(Node(names.setdefault(call, call.name), call.target.__name__, inputs, attributes, weights))

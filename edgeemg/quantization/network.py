@@ -69,7 +69,7 @@ class QuantNetwork(FloatNetwork):
     def __init__(self, graph: Graph, ranges: dict[str, float]) -> None:
         super().__init__(graph)
         self.owners = scale_owners(graph)
-        self.rounders = nn.ModuleDict({_key(name): _rounder(limit) for name, limit in ranges.items()})
+        self.rounders: Any = nn.ModuleDict({_key(name): _rounder(limit) for name, limit in ranges.items()})
 
     def _layer(self, node: Node) -> nn.Module:
         return (_QuantConv if node.op == "conv" else _Operator)(node, self.graph.weights(node))

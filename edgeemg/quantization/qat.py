@@ -9,7 +9,6 @@ from edgeemg.console import log
 from edgeemg.data import load_sources
 from edgeemg.data.mixtures import Mixtures
 from edgeemg.denoiser import denoise_cases
-from edgeemg.errors import InputError
 from edgeemg.graph.model import Model
 from edgeemg.metrics import snr_improvement_db
 from edgeemg.quantization.calibrate import calibrate
@@ -25,8 +24,6 @@ CALIBRATION_BATCHES = 12
 def quantise(model: Model, recipe: Recipe, corpus: Path | None, device: str | None = None) -> Model | None:
     """Under torchrun, only the leading process gets the model."""
     graph = model.graph
-    if graph.quantised:
-        raise InputError("the model is INT8 already; give the float model that it came from")
     torch.manual_seed(recipe.training.seed)
     lessons = Lessons(load_sources(corpus, "train"), load_sources(corpus, "val"), recipe.training)
     with claim(device) as hardware:

@@ -17,6 +17,10 @@ FORMAT = Format("checkpoint", 1, "delete it to start afresh")
 COLUMNS = "step", "learning_rate", "train_loss_db", "val_loss_db"
 
 
+def log_path(output: Path) -> Path:
+    return output.with_suffix(".log.csv")
+
+
 @dataclass
 class Run:
     module: nn.Module
@@ -31,7 +35,7 @@ class Run:
 @dataclass(frozen=True)
 class Checkpoint:
     output: Path  # the model file that the run will write
-    recipe: dict[str, Any]
+    recipe: dict[str, Any]  # and whatever else must not change in mid-run
 
     @property
     def path(self) -> Path:
@@ -51,7 +55,7 @@ class Checkpoint:
         FORMAT.save(self.path, {name: tensor.cpu().numpy() for name, tensor in tensors.items()}, fields)
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([COLUMNS, *run.history])
-        write_bytes(self.output.with_suffix(".log.csv"), text.getvalue().encode())
+        write_bytes(log_path(self.output), text.getvalue().encode())
 
     def restore(self, run: Run) -> None:
         arrays, fields = FORMAT.load(self.path)

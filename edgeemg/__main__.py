@@ -1,0 +1,5 @@
+import sys
+
+from edgeemg.cli import main
+
+sys.exit(main())

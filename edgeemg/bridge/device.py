@@ -1,0 +1,85 @@
+"""The device's end: answer each request with one reply."""
+
+import platform
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+
+from edgeemg.bridge import messages
+from edgeemg.bridge.frames import VERSION, Frame, Parser
+from edgeemg.bridge.links import Link
+from edgeemg.bridge.messages import MOST_VALUES, REPLY, Hello, Kind, Refusal
+from edgeemg.engines import open_engine
+from edgeemg.graph.model import Model
+
+MOST_CHANNELS = 64
+
+
+class Device:
+    def __init__(self, model: Model, engine: str | None = None, board: str | None = None) -> None:
+        graph = model.graph
+        self.engine = open_engine(graph, 1, engine)
+        self.engine.process(np.zeros((1, graph.hop)))  # a runtime's first call is slow
+        sizes = graph.fs, graph.hop, graph.lookahead, MOST_CHANNELS, MOST_VALUES
+        self.hello = Hello(model.sha256, *sizes, emulated=False, board=board or this_board(), engine=self.engine.name)
+        self._channels = 0
+        self._last: tuple[Frame, Frame] | None = None  # the request that last moved the state, and its reply
+
+    def serve(self, link: Link, stop: threading.Event) -> None:
+        parser = Parser()
+        while not stop.is_set():
+            for frame in parser.feed(link.read()):
+                if not frame.kind & REPLY:  # a line that echoes must not start a conversation
+                    link.write(self.answer(frame).encode())
+
+    def answer(self, request: Frame) -> Frame:
+        if self._last and request == self._last[0]:  # the reply was lost; the state must not move twice
+            return self._last[1]
+        result = self._carry_out(request)
+        if isinstance(result, Refusal):
+            return Frame(Kind.REFUSED, request.sequence, bytes([result]))
+        reply = Frame(request.kind | REPLY, request.sequence, result)
+        if request.kind != Kind.HELLO:
+            self._last = request, reply
+        return reply
+
+    def _carry_out(self, request: Frame) -> bytes | Refusal:
+        if request.version != VERSION:
+            return Refusal.OTHER_VERSION
+        if request.kind == Kind.HELLO:
+            return self.hello.pack()
+        if request.kind == Kind.START:
+            return self._start(request.body)
+        if request.kind != Kind.PROCESS:
+            return Refusal.UNKNOWN_REQUEST
+        if not self._last:
+            return Refusal.NOT_STARTED
+        if request.sequence != (self._last[0].sequence + 1) % 2**16:
+            return Refusal.OUT_OF_ORDER
+        return self._process(request.body)
+
+    def _start(self, body: bytes) -> bytes | Refusal:
+        channels = messages.START.unpack(body)[0] if len(body) == messages.START.size else 0
+        if not 1 <= channels <= MOST_CHANNELS:
+            return Refusal.BAD_SIZE
+        self._channels = channels
+        self.engine.reset(channels)
+        return b""
+
+    def _process(self, body: bytes) -> bytes | Refusal:
+        if not 0 < len(body) <= 4 * MOST_VALUES or len(body) % (4 * self._channels * self.hello.hop):
+            return Refusal.BAD_SIZE
+        started = time.perf_counter()
+        y = self.engine.process(messages.unpack_samples(body, self._channels))
+        microseconds = min(round(1e6 * (time.perf_counter() - started)), 2**32 - 1)
+        return messages.COMPUTE_TIME.pack(microseconds) + messages.pack_samples(y)
+
+
+def this_board() -> str:
+    """A Raspberry Pi or Jetson names itself in its device tree."""
+    try:
+        return Path("/proc/device-tree/model").read_text(errors="replace").strip("\0\n").replace("\0", " ")
+    except OSError:
+        return f"{platform.system()} {platform.machine()}"

@@ -1,0 +1,108 @@
+"""The host's end: send a request, and repeat it until its reply arrives."""
+
+import random
+import struct
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from edgeemg.bridge import messages
+from edgeemg.bridge.frames import VERSION, Frame, Parser
+from edgeemg.bridge.links import Link
+from edgeemg.bridge.messages import REPLY, Hello, Kind, Refusal
+from edgeemg.errors import CheckFailed, InputError
+
+DEFAULT_TIMEOUT = 5.0  # seconds without a reply before the host gives up
+FIRST_WAIT, SHORTEST_WAIT = 0.25, 0.05
+
+_REFUSALS: dict[int, str] = {
+    Refusal.UNKNOWN_REQUEST: "does not know the request; update its software",
+    Refusal.BAD_SIZE: "cannot take frames of this size; lower --hop or --channels",
+    Refusal.NOT_STARTED: "lost its state, so it has probably reset; check its power and run again",
+    Refusal.OUT_OF_ORDER: "got frames out of order; make sure that no other host talks to it",
+}
+
+
+class NoReply(InputError):
+    """The device did not answer within the timeout."""
+
+
+class Result(NamedTuple):
+    samples: np.ndarray
+    compute_us: int  # by the device's clock
+    round_trip_us: float  # by the host's, from the last sending of the request
+
+
+class Host:
+    def __init__(self, link: Link, timeout: float = DEFAULT_TIMEOUT) -> None:
+        self.link, self.timeout = link, timeout
+        self.sent = self.retried = 0
+        self._parser = Parser()
+        self._sequence = random.randrange(2**16)  # so that replies meant for an earlier host do not fit
+        self._wait = FIRST_WAIT
+
+    def hello(self) -> Hello:
+        try:
+            return Hello.unpack(self._ask(Kind.HELLO)[0])
+        except (struct.error, ValueError) as error:
+            raise self._malformed() from error
+
+    def start(self, channels: int) -> None:
+        self._ask(Kind.START, messages.START.pack(channels))
+        self._wait = max(self._wait, FIRST_WAIT)  # nothing is known yet of how long computing takes
+
+    def process(self, x: np.ndarray) -> Result:
+        """Send channels x whole hops."""
+        body, seconds = self._ask(Kind.PROCESS, messages.pack_samples(x))
+        if len(body) != messages.COMPUTE_TIME.size + 4 * x.size:
+            raise self._malformed()
+        samples = messages.unpack_samples(body[messages.COMPUTE_TIME.size :], len(x))
+        return Result(samples, messages.COMPUTE_TIME.unpack_from(body)[0], 1e6 * seconds)
+
+    def _ask(self, kind: Kind, body: bytes = b"") -> tuple[bytes, float]:
+        self._sequence = (self._sequence + 1) % 2**16
+        request = Frame(kind, self._sequence, body)
+        give_up, wait, repeats = time.perf_counter() + self.timeout, self._wait, 0
+        self.sent += 1
+        while True:
+            sent_at = time.perf_counter()
+            self.link.write(request.encode())
+            if reply := self._await(request, min(sent_at + wait, give_up)):
+                break
+            if time.perf_counter() >= give_up:
+                raise self._silence()
+            self.retried += 1
+            repeats += 1
+            wait = min(1.5 * wait, max(self.timeout / 8, self._wait))
+        seconds = time.perf_counter() - sent_at
+        # A repeated request says nothing sure about the link's speed, so then only wait longer.
+        self._wait = wait if repeats else max(SHORTEST_WAIT, 4 * seconds, 0.8 * self._wait)
+        return self._accept(reply), seconds
+
+    def _await(self, request: Frame, until: float) -> Frame | None:
+        while time.perf_counter() < until:
+            for frame in self._parser.feed(self.link.read()):
+                if frame.sequence == request.sequence and frame.kind in (request.kind | REPLY, Kind.REFUSED):
+                    return frame
+        return None
+
+    def _accept(self, reply: Frame) -> bytes:
+        device = f"the device on {self.link.name}"
+        if reply.version != VERSION:
+            older = "edgeemg" if reply.version > VERSION else "the device"
+            raise InputError(f"{device} speaks protocol version {reply.version} and this is {VERSION}; upgrade {older}")
+        if reply.kind == Kind.REFUSED:
+            reason = int.from_bytes(reply.body[:1])
+            raise CheckFailed(f"{device} {_REFUSALS.get(reason, f'refused with code {reason}; upgrade edgeemg')}")
+        return reply.body
+
+    def _silence(self) -> NoReply:
+        heard = "only noise" if self._parser.damaged else "nothing"
+        return NoReply(
+            f"no reply in {self.timeout:g} s from {self.link.name}, which sent {heard}; check that the device runs "
+            f"`edgeemg serve` at {self.link.baud} baud, and that TX and RX are crossed"
+        )
+
+    def _malformed(self) -> CheckFailed:
+        return CheckFailed(f"the device on {self.link.name} sent a reply of the wrong size; check its protocol code")

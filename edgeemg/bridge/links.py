@@ -1,0 +1,136 @@
+"""Byte links: a serial port, and the two stand-ins that `serve` can open for a host to connect to."""
+
+import errno
+import os
+import select
+import socket
+from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, suppress
+
+import serial
+
+from edgeemg.errors import InputError
+
+DEFAULT_BAUD = 921_600
+POLL_SECONDS = 0.02
+WRITE_SECONDS = 5
+
+
+class Link(AbstractContextManager["Link"], ABC):
+    name: str  # what a host passes as --port
+    baud: int | None = None  # None where no wire limits the speed
+
+    @abstractmethod
+    def read(self) -> bytes:
+        """What has arrived, or nothing after a short wait."""
+
+    @abstractmethod
+    def write(self, content: bytes) -> None: ...
+
+
+class SerialLink(Link):
+    def __init__(self, name: str, baud: int = DEFAULT_BAUD) -> None:
+        self.name, self.baud = name, baud
+        try:
+            self._port = serial.serial_for_url(name, baud, timeout=POLL_SECONDS, exclusive=True, do_not_open=True)
+            self._port.write_timeout = WRITE_SECONDS + 20_000 * 10 / baud
+            self._port.dtr = self._port.rts = False  # raised on opening, they reset many boards
+            self._port.open()
+        except (OSError, ValueError, OverflowError) as error:
+            raise InputError(f"cannot open the port {name}: {_diagnose(error)}") from error
+
+    def read(self) -> bytes:
+        try:
+            return self._port.read(self._port.in_waiting or 1)
+        except OSError as error:
+            raise self._lost() from error
+
+    def write(self, content: bytes) -> None:
+        try:
+            self._port.write(content)
+        except OSError as error:
+            raise self._lost() from error
+
+    def _lost(self) -> InputError:
+        return InputError(f"the port {self.name} stopped working; check the cable, and that nothing else uses it")
+
+    def __exit__(self, *_: object) -> None:
+        self._port.close()
+
+
+def _diagnose(error: Exception) -> str:
+    code = getattr(error, "errno", None)
+    if code in (errno.EBUSY, errno.EAGAIN) or "Access is denied" in str(error):
+        return "it is busy; close the program that holds it, such as a serial monitor"
+    if code == errno.EACCES:
+        return "permission is denied; join the group that owns it (often dialout) and log in again"
+    if code == errno.ENOENT or "FileNotFoundError" in str(error):
+        return "it does not exist; plug the board in, and list ports with `python -m serial.tools.list_ports`"
+    return f"{error}; check that it is a serial port, and --baud"
+
+
+class PseudoTerminal(Link):
+    """A new pseudo-terminal. A host opens `name` as it would any serial port."""
+
+    def __init__(self) -> None:
+        import tty  # POSIX only
+
+        # The host's end stays open here too, so that the terminal outlives each host.
+        self._ours, self._theirs = os.openpty()
+        tty.setraw(self._theirs)
+        self.name = os.ttyname(self._theirs)
+
+    def read(self) -> bytes:
+        return os.read(self._ours, 65536) if select.select([self._ours], [], [], POLL_SECONDS)[0] else b""
+
+    def write(self, content: bytes) -> None:
+        while content:
+            content = content[os.write(self._ours, content) :]
+
+    def __exit__(self, *_: object) -> None:
+        os.close(self._ours)
+        os.close(self._theirs)
+
+
+class LoopbackSocket(Link):
+    """A TCP port on this machine alone, for systems with no pseudo-terminals. The newest host has it."""
+
+    def __init__(self) -> None:
+        self._server = socket.create_server(("127.0.0.1", 0))
+        self._hosts: list[socket.socket] = []
+        self.name = f"socket://127.0.0.1:{self._server.getsockname()[1]}"
+
+    def read(self) -> bytes:
+        ready = select.select([self._server, *self._hosts], [], [], POLL_SECONDS)[0]
+        if not ready:
+            return b""
+        if self._server in ready:
+            self._hang_up()
+            self._hosts = [self._server.accept()[0]]
+            self._hosts[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            return b""
+        with suppress(ConnectionError):
+            if received := ready[0].recv(65536):
+                return received
+        self._hang_up()
+        return b""
+
+    def write(self, content: bytes) -> None:
+        for host in self._hosts:
+            with suppress(ConnectionError):
+                host.sendall(content)
+
+    def _hang_up(self) -> None:
+        while self._hosts:
+            self._hosts.pop().close()
+
+    def __exit__(self, *_: object) -> None:
+        self._hang_up()
+        self._server.close()
+
+
+def open_device_link(port: str, baud: int = DEFAULT_BAUD) -> Link:
+    if port == "pty" and not hasattr(os, "openpty"):
+        raise InputError("this system has no pseudo-terminals; use --port socket")
+    stand_ins = {"pty": PseudoTerminal, "socket": LoopbackSocket}
+    return stand_ins[port]() if port in stand_ins else SerialLink(port, baud)

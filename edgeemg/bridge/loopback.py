@@ -1,0 +1,41 @@
+"""A stand-in board: `edgeemg serve` as a process of its own on this machine."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from edgeemg.errors import InputError
+
+START_SECONDS = 120
+
+
+@contextmanager
+def loopback(model: Path, engine: str | None = None) -> Iterator[str]:
+    """Yield the port on which the model is served."""
+    port = "pty" if hasattr(os, "openpty") else "socket"
+    # -P: a folder named edgeemg where the user stands must not be taken for the package.
+    command = [sys.executable, "-P", "-m", "edgeemg", "serve", str(model.resolve()), "--port", port, "--json"]
+    command += ["--until-eof", *(["--engine", engine] if engine else [])]  # so it ends even if we are killed
+    with (
+        tempfile.TemporaryFile("w+") as errors,
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, text=True) as server,
+    ):
+        watchdog = threading.Timer(START_SECONDS, server.kill)
+        watchdog.start()
+        try:
+            announcement = server.stdout.readline() if server.stdout else ""
+            watchdog.cancel()
+            if not announcement:
+                errors.seek(0)
+                cause = errors.read().strip().rpartition("\n")[2] or "it gave no reason"
+                raise InputError(f"the local `edgeemg serve` did not start ({cause}); try it by hand")
+            yield json.loads(announcement)["port"]
+        finally:
+            watchdog.cancel()
+            server.kill()

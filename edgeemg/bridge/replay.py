@@ -1,0 +1,36 @@
+"""Play signals through a device, hop by hop, and record what comes back."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgeemg.bridge.host import Host, NoReply
+from edgeemg.console import progress
+
+
+@dataclass
+class Replay:
+    output: np.ndarray  # cases x time, as the device sent it; NaN where it never did
+    compute_us: list[float] = field(default_factory=list)
+    round_trip_us: list[float] = field(default_factory=list)
+    lost: str | None = None  # why the replay ended early
+
+
+def replay(host: Host, cases: np.ndarray, hop: int, channels: int) -> Replay:
+    """Each group of `channels` cases starts cold. Their length is a multiple of the hop."""
+    result = Replay(np.full(cases.shape, np.nan, np.float32))
+    with progress(cases.size // hop // channels, "replaying", "frame", leave=False) as bar:
+        try:
+            for first in range(0, len(cases), channels):
+                host.start(channels)
+                for start in range(0, cases.shape[1], hop):
+                    where = np.s_[first : first + channels, start : start + hop]
+                    result.output[where], compute, round_trip = host.process(cases[where])
+                    result.compute_us.append(compute)
+                    result.round_trip_us.append(round_trip)
+                    bar.update()
+        except NoReply as error:
+            if not result.compute_us:
+                raise
+            result.lost = str(error)
+    return result

@@ -1,0 +1,150 @@
+"""Set a device's results beside the host's and the float reference's, and judge them."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from edgeemg.bridge.host import Host
+from edgeemg.bridge.messages import Hello
+from edgeemg.bridge.replay import Replay, replay
+from edgeemg.data import mixtures
+from edgeemg.data.sources import Sources
+from edgeemg.engines import ENGINES, open_engine
+from edgeemg.errors import InputError
+from edgeemg.graph.model import Model
+from edgeemg.metrics import AGREEMENT, agreement, snr_improvement_db
+
+DEVICE_TOLERANCE_DB = 0.1
+ADAPTER_US = 20_000  # USB serial adapters hold bytes for up to 16 ms
+FRAME_OVERHEAD = 26  # bytes in a request and its reply, besides the samples
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to replay, and the thresholds that a user may move."""
+
+    cases: int = 8
+    seconds: float = 5
+    hop: int | None = None
+    channels: int = 1
+    max_loss_db: float = 0.5
+    max_missed_percent: float = 1
+    exact: bool = False
+
+
+def verify(model: Model, host: Host, sources: Sources, plan: Plan) -> dict[str, Any]:
+    graph, hello = model.graph, host.hello()
+    hop = graph.checked_hop(plan.hop)
+    if plan.channels > hello.most_channels or hop * plan.channels > hello.most_values:
+        raise InputError(
+            f"the device takes at most {hello.most_channels} channels and {hello.most_values} values a frame; "
+            "lower --channels or --hop"
+        )
+    same_model = hello.sha256 == model.sha256
+    count = -(-plan.cases // plan.channels) * plan.channels
+    length = round(plan.seconds * graph.fs)
+    noisy, clean = mixtures.standard(sources, count, length)
+
+    # From volts to ADC counts, on an offset: a device must get the front end right too.
+    gain = np.geomspace(1e-4, 1e3, count, dtype=np.float32)[:, None]
+    padding = graph.lookahead + -(length + graph.lookahead) % hop
+    sent = np.pad((noisy + 20) * gain, [(0, 0), (0, padding)], mode="edge")
+
+    def quality(output: np.ndarray) -> float | None:
+        with np.errstate(all="ignore"):
+            score = snr_improvement_db(clean, noisy, output[:, graph.lookahead :][:, :length] / gain)
+        return score if np.isfinite(score) else None
+
+    fits = hop % max(hello.hop, 1) == 0  # another model may not even take these frames
+    device = replay(host, sent, hop, plan.channels) if fits or same_model else Replay(np.full_like(sent, np.nan))
+    engine = open_engine(graph, count, hello.engine if hello.engine in ENGINES else None)
+    on_host = engine.process(sent)
+    reference = open_engine(model.float_model.graph, count).process(sent) if model.float_model else on_host
+    found = agreement(on_host, device.output)
+    deadline = 1e6 * hop / graph.fs
+    report: dict[str, Any] = {
+        "bit_exact": on_host.tobytes() == device.output.tobytes(),
+        "snr_imp_db": {
+            "float": quality(reference),
+            "int8": quality(on_host) if graph.quantised else None,
+            "device": quality(device.output),
+        },
+        "agreement_db": {"typical": found.typical_db, "overall": found.overall_db},
+        "latency_us": {"compute": _spread(device.compute_us), "round_trip": _spread(device.round_trip_us)},
+        "deadline_us": deadline,
+        "missed_deadlines": {
+            "compute": sum(us > deadline for us in device.compute_us),
+            "round_trip": sum(us > deadline for us in device.round_trip_us),
+        },
+        "frames": {"sent": host.sent, "retried": host.retried, "lost": int(device.lost is not None)},
+        "emulated": hello.emulated,
+        "device": _describe(hello) | {"port": host.link.name},
+        "host": {"engine": engine.name, "model_sha256": model.sha256.hex()},
+        "plan": asdict(plan) | {"hop": hop, "cases": count},
+    }
+    identity = f"the device holds {hello.sha256.hex()[:12]}"
+    needed = "bit-exact" if plan.exact else f"at least {AGREEMENT}"
+    checks = [
+        _check("model", same_model, identity, f"{model.sha256.hex()[:12]}", "serve the same model file"),
+        _check("link", not device.lost, device.lost or "every frame answered", "no frame lost", "run it again"),
+        _check(
+            "agreement",
+            report["bit_exact"] or (found.holds and not plan.exact),
+            "bit-exact" if report["bit_exact"] else str(found),
+            needed,
+            "the device computes something else; check its engine and weights",
+        ),
+        *_quality_checks(report["snr_imp_db"], plan),
+    ]
+    if device.compute_us and not hello.emulated:  # an emulator's time says nothing of a board's
+        wire = 1e7 * (8 * hop * plan.channels + FRAME_OVERHEAD) / (host.link.baud or np.inf)
+        checks += _timing_checks(device, deadline, wire, plan)
+    return {"passed": all(check["passed"] for check in checks), **report, "checks": checks}
+
+
+def _quality_checks(scores: dict[str, float | None], plan: Plan) -> list[dict[str, Any]]:
+    reference, int8, device = scores["float"], scores["int8"], scores["device"]
+    host = reference if int8 is None else int8
+    gap = np.inf if device is None or host is None else abs(device - host)
+    limit, remedy = f"at most {DEVICE_TOLERANCE_DB} dB", "the device computes something else"
+    checks = [_check("device quality", gap <= DEVICE_TOLERANCE_DB, f"{gap:.2f} dB from the host", limit, remedy)]
+    if int8 is not None and reference is not None:
+        loss, limit = reference - int8, f"at most {plan.max_loss_db:g} dB"
+        remedy = "run `qat` with --data and more --steps"
+        checks.append(_check("INT8 loss", loss <= plan.max_loss_db, f"{loss:.2f} dB against float", limit, remedy))
+    return checks
+
+
+def _timing_checks(device: Replay, deadline: float, wire: float, plan: Plan) -> list[dict[str, Any]]:
+    missed = 100 * float(np.mean(np.array(device.compute_us) > deadline))
+    typical, allowed = float(np.median(device.round_trip_us)), deadline + wire + ADAPTER_US
+    return [
+        _check(
+            "compute time",
+            missed <= plan.max_missed_percent,
+            f"{missed:.2f}% of frames over {deadline / 1000:g} ms",
+            f"at most {plan.max_missed_percent:g}%",
+            "use a longer --hop, fewer --channels or a less busy device",
+        ),
+        _check(
+            "round trip",
+            typical <= allowed,
+            f"median {typical / 1000:.2f} ms",
+            f"at most {allowed / 1000:.1f} ms",
+            "look for buffering in the link, or load on the device",
+        ),
+    ]
+
+
+def _check(name: str, passed: bool, measured: str, threshold: str, remedy: str) -> dict[str, Any]:
+    return {"name": name, "passed": bool(passed), "measured": measured, "threshold": threshold, "remedy": remedy}
+
+
+def _spread(times: list[float]) -> dict[str, float | None]:
+    points = {"p50": 50, "p99": 99, "max": 100}
+    return {name: round(float(np.percentile(times, point)), 1) if times else None for name, point in points.items()}
+
+
+def _describe(hello: Hello) -> dict[str, Any]:
+    return {"board": hello.board, "engine": hello.engine, "model_sha256": hello.sha256.hex()}

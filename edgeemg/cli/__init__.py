@@ -1,0 +1,49 @@
+"""The command line. Exit 0 is success, 1 a failed check, 2 bad input."""
+
+import json
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from edgeemg.cli.arguments import build_parser
+from edgeemg.errors import EdgeEMGError, InputError
+
+EXTRAS = {"torch": "train", "brevitas": "train", "numba": "train"}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    leads = os.environ.get("RANK", "0") == "0"  # under torchrun, one process speaks for all
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("edgeemg").setLevel(logging.INFO if leads else logging.ERROR)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that no scratch file stays
+    try:
+        # Each command is a module, imported late: `--help` stays quick and extras stay optional.
+        command = import_module(f"edgeemg.cli.{args.command}")
+        if (report := command.run(args)) is None:
+            return 0
+        print(json.dumps(report, indent=2) if args.json else command.show(report), flush=True)
+        return int(isinstance(report, dict) and report.get("passed") is False)
+    except ModuleNotFoundError as error:
+        if not (extra := EXTRAS.get(str(error.name).partition(".")[0])):
+            raise
+        remedy = f"install edgeemg[{extra}]: pip install '.[{extra}]' in a clone"
+        return _fail(InputError(f"`{args.command}` needs {error.name}, from the '{extra}' extra; {remedy}"))
+    except EdgeEMGError as error:
+        return _fail(error)
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        return _fail(InputError(f"{error}; check the path and its permissions"))
+    except KeyboardInterrupt:
+        print("\nedgeemg: interrupted" + "; add --resume to go on" * (args.command == "train"), file=sys.stderr)
+        return 130
+
+
+def _fail(error: EdgeEMGError) -> int:
+    print("edgeemg:", *str(error).splitlines(), file=sys.stderr)
+    return error.exit_code

@@ -1,0 +1,44 @@
+from argparse import Namespace
+
+from edgeemg import plots
+from edgeemg.catalog import load_model
+from edgeemg.cli import export, qat, verify
+from edgeemg.cli.arguments import build_parser
+from edgeemg.cli.common import Report
+from edgeemg.console import log
+from edgeemg.data import mixtures
+from edgeemg.data.simulator import simulate
+from edgeemg.data.sources import FS
+from edgeemg.denoiser import denoise
+from edgeemg.errors import InputError
+from edgeemg.training.recipe import find_recipe, read_recipe
+
+
+def run(args: Namespace) -> Report:
+    try:
+        args.output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {args.output}: {error.strerror}; choose another with -o") from error
+    folder = args.output.absolute()
+    model, exported, plot = (
+        folder / name for name in ("msemg-int8.safetensors", "msemg-int8.onnx", "before-after.png")
+    )
+    parse = build_parser().parse_args
+
+    log.info("[1/4] Quantising the shipped float model, briefly")
+    recipe = read_recipe(find_recipe("msemg", "quantize")).with_training(steps=20, validation_cases=8)
+    report: Report = {"qat": qat.quantise_to(model, load_model("msemg"), recipe, corpus=None, device="cpu")}
+    log.info("[2/4] Exporting to ONNX")
+    report["export"] = export.run(parse(["export", str(model), "-o", str(exported)]))
+    log.info("[3/4] Verifying over a serial loopback")
+    report["verify"] = verify.run(parse(["verify", str(model)]))
+    log.info("[4/4] Plotting")
+    noisy, clean = (cases.T for cases in mixtures.standard(simulate("val"), 2, 6 * FS))
+    names = ["Simulated sEMG under ECG, case 1", "case 2"]
+    plots.before_and_after(plot, noisy, denoise(noisy, FS, model), FS, names, truth=clean)
+    return report | {"plot": str(plot), "passed": report["verify"]["passed"]}
+
+
+def show(report: Report) -> str:
+    parts = qat.show(report["qat"]), export.show(report["export"]), verify.show(report["verify"])
+    return "\n\n".join([*parts, f"Before and after: {report['plot']}"])

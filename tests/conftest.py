@@ -1,0 +1,79 @@
+import json
+import os
+import shutil
+import signal
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from edgeemg.cli import main
+from edgeemg.data import mixtures
+from edgeemg.data.simulator import simulate
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SMALL_FLOAT, SMALL_INT8 = FIXTURES / "v1/float.safetensors", FIXTURES / "v1/int8.safetensors"
+
+
+def lacking(reason):
+    (pytest.fail if os.environ.get("EDGEEMG_NO_SKIPS") else pytest.skip)(reason)
+
+
+def program(name):
+    return shutil.which(name) or lacking(f"{name} is not installed")
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    folder = os.environ.get("EDGEEMG_CORPUS")
+    return Path(folder) if folder else lacking("EDGEEMG_CORPUS does not name a corpus")
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    return simulate("val")
+
+
+@pytest.fixture(scope="session")
+def mixture(simulated):
+    """Four cases of 10 s."""
+    return mixtures.standard(simulated, 4, 10_000)
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+    log: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    def refused(self, *words, code=2):
+        """Assert that the command failed with one line that holds these words."""
+        assert (self.code, self.out, self.err.count("\n")) == (code, "", 1), self
+        assert all(word in self.err for word in words), self.err
+
+
+@pytest.fixture
+def cli(capsys, caplog, tmp_path, monkeypatch):
+    """Run a command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    handler = signal.getsignal(signal.SIGTERM)
+
+    def run(*words):
+        capsys.readouterr()
+        caplog.clear()
+        try:
+            code = main([str(word) for word in words])
+        except SystemExit as stop:
+            code = stop.code
+        return Outcome(code, *capsys.readouterr(), caplog.text)
+
+    yield run
+    signal.signal(signal.SIGTERM, handler)

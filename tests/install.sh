@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# Install as users do, outside the checkout: the wheel with no extra, then the last commit with `train`.
+set -euo pipefail
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+"$checkout/.venv/bin/python" -m build --outdir dist "$checkout" >/dev/null
+"$checkout/.venv/bin/python" -m venv env
+install() { env/bin/pip install --quiet -c "$checkout/constraints.txt" "$@"; }
+
+install dist/*.whl
+env/bin/python -c "
+import importlib.util, numpy
+assert not importlib.util.find_spec('torch')
+numpy.save('in.npy', numpy.random.default_rng(0).normal(size=3000))"
+env/bin/edgeemg denoise in.npy -o out.npy --fs 1000
+env/bin/edgeemg export msemg-int8 -o model.onnx
+status=0
+env/bin/edgeemg qat msemg 2>message || status=$?
+test $status = 2
+grep -F "edgeemg[train]" message
+
+env/bin/pip uninstall --quiet --yes edgeemg
+install "edgeemg[train] @ git+file://$checkout"
+env/bin/edgeemg demo
+test -s edgeemg-demo/before-after.png

@@ -1,0 +1,97 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import edgeemg
+
+
+def python(code, *words):
+    return subprocess.run([sys.executable, "-c", code, *words], capture_output=True, text=True, check=False)
+
+
+@pytest.fixture
+def noisy(cli, mixture):
+    np.save("in.npy", mixture.noisy[0, :2000])
+    return mixture.noisy[0, :2000]
+
+
+def test_help_imports_nothing_heavy():
+    result = python("import sys, edgeemg.cli; edgeemg.cli.build_parser().format_help(); print(*sys.modules)")
+    assert "edgeemg.cli" in result.stdout.split()
+    assert not {"numpy", "torch", "scipy"} & set(result.stdout.split())
+
+
+def test_without_pytorch_denoise_works_and_qat_names_the_extra(noisy):
+    code = "import sys; sys.modules.update(torch=None, brevitas=None); from edgeemg.cli import main; sys.exit(main())"
+    assert python(code, "denoise", "in.npy", "-o", "out.npy", "--fs", "1000").returncode == 0
+    result = python(code, "qat", "msemg")
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert "edgeemg[train]" in result.stderr
+
+
+def test_denoise_keeps_the_shape_and_draws(cli, noisy):
+    assert cli("denoise", "in.npy", "-o", "out.npy", "--fs", 1000, "--plot", "out.png").code == 0
+    np.testing.assert_array_equal(np.load("out.npy"), edgeemg.denoise(noisy, 1000))
+    assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_denoise_copies_time_and_unchosen_channels(cli, noisy):
+    signal = np.c_[1.7e9 + np.arange(2000) / 1000, noisy, noisy]
+    edgeemg.write("in.csv", edgeemg.Recording(signal, None, ["Time", "$\\left", "force"], ["s", "mV", "N"]))
+    assert cli("denoise", "in.csv", "-o", "all.csv", "--fs", 1000, "--json").json["copied"] == ["Time"]
+    assert cli("denoise", "in.csv", "-o", "one.csv", "--fs", 1000, "--channels", "2", "--plot", "p.png").code == 0
+    expected = np.c_[signal[:, 0], edgeemg.denoise(noisy, 1000), noisy]
+    np.testing.assert_array_equal(edgeemg.read("one.csv").signal, expected)
+
+
+def test_wfdb_supplies_its_own_rate(cli, noisy):
+    edgeemg.write("in.hea", edgeemg.Recording(noisy[:, None], 2000, ["RA"], ["mV"]))
+    assert cli("denoise", "in.hea", "-o", "out.hea").code == 0
+    report = cli("inspect", "out.hea", "--json").json
+    assert (report["fs"], report["samples"], report["channels"][0]["unit"]) == (2000, 2000, "mV")
+    assert "1 s at 2000 Hz" in cli("inspect", "out").out
+    cli("denoise", "in.hea", "-o", "in.dat").refused("overwrite the input")
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("denoise in.npy -o out.npy", "--fs"),
+        ("denoise in.npy -o out.npy --fs fast", "not a number"),
+        ("denoise in.npy -o in.npy --fs 1000", "overwrite the input"),
+        ("denoise in.npy -o out.xyz --fs 1000", ".csv"),
+        ("denoise in.npy -o a.b.hea --fs 1000", "letters, digits"),
+        ("denoise in.npy -o nowhere/out.npy --fs 1000", "does not exist"),
+        ("denoise in.npy -o out.npy --fs 1000 --channels RA", "no channel 'RA'"),
+        ("denoise in.npy -o out.npy --fs 1000 --plot out.doc", ".png"),
+        ("denoise absent.npy -o out.npy --fs 1000", "no file"),
+        ("export msemg-int8 -o out.onnx --hop 12", "multiple of 8"),
+        ("qat msemg-int8", "INT8 already"),
+        ("qat msemg --data .", "no usable WFDB record"),
+        ("train msemg -o out --data absent", "not a folder"),
+        ("train nothing -o out", "msemg"),
+        ("train msemg -o out --device abacus", "--device cpu"),
+        ("verify msemg-int8 --port absent", "does not exist"),
+        ("verify msemg-int8 --port in.npy", "serial port"),
+        ("serve msemg-int8 --port absent", "does not exist"),
+    ],
+)
+def test_bad_input_gets_one_line_and_writes_nothing(cli, noisy, command, words):
+    cli(*command.split()).refused(words)
+    assert [path.name for path in Path().iterdir()] == ["in.npy"]
+
+
+def test_models_and_inspect_describe_what_ships(cli):
+    models = {model["name"]: model for model in cli("models", "--json").json}
+    int8 = cli("inspect", "msemg-int8", "--json").json
+    assert int8 == models["msemg-int8"]
+    assert int8["parameters"] == models["msemg"]["parameters"] == 279_937
+    assert int8["macs_per_sample"] == 274_560 + 3 * 4096
+    assert (int8["fs"], int8["hop"], int8["lookahead"], int8["delay_ms"]) == (1000, 8, 38, 46)
+    assert int8["bytes"] < 0.3 * models["msemg"]["bytes"]
+    assert sum(model["file_bytes"] for model in models.values()) < 15e6
+    assert "46 ms" in cli("models").out
+    assert "PTB" in cli("inspect", "msemg").out

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+import edgeemg
+from edgeemg.data import mixtures
+from edgeemg.data.corpus import quiet_leads, read_corpus
+from edgeemg.metrics import snr_db, snr_improvement_db
+
+
+def test_a_case_depends_only_on_its_seed_and_number(simulated):
+    together = mixtures.field(simulated, (3, 1), range(4), 2000).noisy
+    np.testing.assert_array_equal(together[2:], mixtures.field(simulated, (3, 1), [2, 3], 2000).noisy)
+    assert not np.array_equal(together, mixtures.field(simulated, (3, 2), range(4), 2000).noisy)
+
+
+def test_field_mixtures_span_field_conditions(simulated):
+    noisy, clean = mixtures.field(simulated, (0,), range(300), 3000)
+    gaps = np.isnan(noisy).any(axis=1)
+    assert 0 < gaps.mean() < 0.2
+    noisy, clean = noisy[~gaps].astype(float), clean[~gaps].astype(float)
+    snr = snr_db(clean, noisy - (noisy - clean).mean(axis=1, keepdims=True))
+    assert snr.min() < -19 and snr.max() > 60
+    level = clean.std(axis=1)
+    assert level.max() / level.min() > 1e8
+    assert (np.abs(noisy.mean(axis=1)) / level).max() > 100
+    envelope = clean.reshape(len(clean), -1, 250).std(axis=2)
+    assert np.mean(envelope.max(axis=1) > 10 * envelope.min(axis=1)) > 0.1
+
+
+def test_standard_mixtures_have_the_papers_snrs(simulated):
+    noisy, clean = mixtures.standard(simulated, 8, 30_000)  # longer than any source
+    np.testing.assert_allclose(np.sort(snr_db(clean, noisy)), range(-14, 1, 2), atol=1e-3)
+
+
+def test_snr_improvement_of_a_tenfold_smaller_error_is_20_db():
+    clean, error = np.array([[3.0, 4.0]]), np.array([[5.0, 0.0]])
+    assert snr_db(clean, clean + error) == pytest.approx(0, abs=1e-9)
+    assert snr_improvement_db(clean, clean + error, clean + error / 10) == pytest.approx(20)
+
+
+def test_leads_with_muscle_noise_are_dropped(simulated):
+    heart = simulated.hearts[0]
+    noisy = heart + [0, 0.5] * np.random.default_rng(0).normal(size=heart.shape)
+    (kept,) = quiet_leads([noisy])
+    np.testing.assert_array_equal(kept, heart[:, :1])
+
+
+def test_a_corpus_is_read_at_any_rate_without_dead_channels(tmp_path, simulated):
+    for kind, fs, x in ("semg", 2000, simulated.muscles[0]), ("ecg", 250, simulated.hearts[0][:, 0]):
+        (tmp_path / kind / "val").mkdir(parents=True)
+        x = signal.resample_poly(x, fs, 1000) + 5
+        x[10] = np.nan
+        recording = edgeemg.Recording(np.c_[x, np.ones_like(x)], fs, ["live", "dead"], ["mV", "mV"])
+        edgeemg.write(tmp_path / kind / "val/mine_1.hea", recording)
+    sources = read_corpus(tmp_path, "val")
+    assert [x.shape for x in sources.muscles + sources.hearts] == [(12_000,), (20_000, 1)]
+    assert np.corrcoef(sources.muscles[0], simulated.muscles[0])[0, 1] > 0.99
+    assert sources.credits == ["the user's own records"]
+
+
+def test_the_real_corpus_is_read_and_credited(corpus):
+    sources = read_corpus(corpus, "train")
+    assert sum(map(len, sources.muscles)) > 60 * 60_000
+    assert any("PTB" in credit for credit in sources.credits)

@@ -1,0 +1,179 @@
+"""`verify` against devices on real pseudo-terminals, honest and otherwise."""
+
+import random
+import subprocess
+import sys
+import threading
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import serial
+from conftest import SMALL_FLOAT, SMALL_INT8
+
+import edgeemg
+from edgeemg.bridge.device import Device
+from edgeemg.bridge.links import PseudoTerminal
+
+# A busy test machine may miss deadlines; the tests of timing use the device's own claims.
+SHORT = "--cases", 2, "--seconds", 1, "--max-loss-db", 9
+UNTIMED = *SHORT, "--max-missed-percent", 100
+
+
+@pytest.fixture
+def plug_in():
+    """Serve a device in a thread, and return its port."""
+    stop = threading.Event()
+    with ExitStack() as stack:
+
+        def plug_in(device, link=PseudoTerminal):
+            link = stack.enter_context(link())
+            thread = threading.Thread(target=device.serve, args=(link, stop))
+            thread.start()
+            stack.callback(thread.join)
+            return link.name
+
+        yield plug_in
+        stop.set()
+
+
+def device(model=SMALL_INT8, **options):
+    return Device(edgeemg.load_model(model), **options)
+
+
+def altered(change):
+    """A device that holds the right model and passes its output through `change`."""
+    liar = device()
+    process = liar.engine.process
+    liar.engine.process = lambda x: change(process(x))
+    return liar
+
+
+def failures(outcome):
+    assert (outcome.code, outcome.json["passed"]) == (1, False)
+    return {check["name"] for check in outcome.json["checks"] if not check["passed"]}
+
+
+def test_verify_starts_its_own_device(cli):
+    outcome = cli("verify", "msemg-int8", *UNTIMED, "--channels", 2, "--hop", 256, "--json")
+    report = outcome.json
+    assert (outcome.code, report["passed"], report["bit_exact"], report["emulated"]) == (0, True, True, False)
+    assert report["device"]["port"].startswith("/dev/")
+    assert report["snr_imp_db"]["float"] != report["snr_imp_db"]["int8"] == report["snr_imp_db"]["device"] > 10
+    assert report["frames"]["sent"] == 2 + 5
+    compute, round_trip = report["latency_us"].values()
+    assert 0 < compute["p50"] <= compute["p99"] <= compute["max"]
+    assert compute["p50"] < round_trip["p50"]
+
+
+def test_a_socket_stands_in_where_there_is_no_pseudo_terminal(cli, monkeypatch):
+    monkeypatch.delattr("os.openpty")
+    outcome = cli("verify", SMALL_FLOAT, *UNTIMED, "--engine", "numpy")
+    assert outcome.code == 0
+    assert all(words in outcome.out for words in ("numpy, on socket://127.0.0.1", "not a board", "PASSED"))
+
+
+def test_serve_ends_with_its_parent():
+    command = [sys.executable, "-m", "edgeemg", "serve", SMALL_INT8, "--port", "pty", "--until-eof"]
+    assert "Serving" in subprocess.run(command, input="", capture_output=True, text=True, check=True, timeout=60).stdout
+
+
+def test_another_model_fails(cli, plug_in):
+    assert "model" in failures(cli("verify", SMALL_INT8, "--port", plug_in(device(SMALL_FLOAT)), *UNTIMED, "--json"))
+
+
+def test_the_float_model_under_the_int8_models_hash_fails(cli, plug_in):
+    liar = device("msemg")
+    liar.hello = replace(liar.hello, sha256=edgeemg.load_model("msemg-int8").sha256)
+    failed = failures(cli("verify", "msemg-int8", "--port", plug_in(liar), *UNTIMED, "--json"))
+    assert "agreement" in failed and "model" not in failed
+
+
+def once(change):
+    calls = iter(range(10**6))
+    return lambda y: change(y) if next(calls) == 70 else y
+
+
+@pytest.mark.parametrize(
+    "change",
+    [lambda y: 1.005 * y, lambda y: np.roll(y, 1), np.zeros_like, once(np.negative), once(lambda y: y * np.nan)],
+    ids=["gain", "late", "zeros", "one bad frame", "one NaN frame"],
+)
+def test_a_device_that_computes_something_else_fails(cli, plug_in, change):
+    assert "agreement" in failures(cli("verify", SMALL_INT8, "--port", plug_in(altered(change)), *UNTIMED, "--json"))
+
+
+def test_last_bit_differences_pass_unless_exactness_is_asked_for(cli, plug_in):
+    words = "verify", SMALL_INT8, "--port", plug_in(altered(lambda y: np.nextafter(y, np.inf))), *UNTIMED, "--json"
+    report = cli(*words).json
+    assert report["passed"] and not report["bit_exact"]
+    assert failures(cli(*words, "--exact")) == {"agreement"}
+
+
+def test_a_slow_device_fails_unless_it_is_emulated(cli, plug_in):
+    slow = altered(lambda y: time.sleep(0.009) or y)
+    words = "verify", SMALL_INT8, "--port", plug_in(slow), *SHORT, "--cases", 1
+    outcome = cli(*words, "--json")
+    assert "compute time" in failures(outcome)
+    assert outcome.json["missed_deadlines"] == {"compute": 130, "round_trip": 130}
+    slow.hello = replace(slow.hello, emulated=True)
+    outcome = cli(*words)
+    assert outcome.code == 0 and "emulated time" in outcome.out
+
+
+def test_a_slow_link_fails(cli, plug_in):
+    class Sluggish(PseudoTerminal):
+        def write(self, content):
+            time.sleep(0.035)
+            super().write(content)
+
+    port = plug_in(device(), Sluggish)
+    assert failures(cli("verify", SMALL_INT8, "--port", port, *UNTIMED, "--cases", 1, "--json")) == {"round trip"}
+
+
+def test_a_bad_cable_changes_nothing_but_the_retries(cli, plug_in):
+    rng = random.Random(0)
+
+    def damage(content):
+        faults = (lambda b: [b ^ 1 << rng.randrange(8)], lambda b: [], lambda b: [b, b])
+        return bytes(new for b in content for new in (rng.choice(faults)(b) if rng.random() < 0.001 else [b]))
+
+    class BadCable(PseudoTerminal):
+        def read(self):
+            return damage(super().read())
+
+        def write(self, content):
+            super().write(damage(content))
+
+    report = cli("verify", SMALL_INT8, "--port", plug_in(device(), BadCable), *UNTIMED, "--json").json
+    assert report["passed"] and report["bit_exact"]
+    assert report["frames"]["retried"] > 5 and report["frames"]["lost"] == 0
+
+
+def test_a_device_that_dies_loses_a_frame(cli, plug_in):
+    class Dying(PseudoTerminal):
+        replies = 0
+
+        def write(self, content):
+            self.replies += 1
+            super().write(content if self.replies < 50 else b"")
+
+    outcome = cli("verify", SMALL_INT8, "--port", plug_in(device(), Dying), *UNTIMED, "--timeout", 1, "--json")
+    assert "link" in failures(outcome)
+    assert (outcome.json["frames"]["lost"], outcome.json["snr_imp_db"]["device"]) == (1, None)
+
+
+def test_a_newer_protocol_is_named(cli, plug_in):
+    newer = device()
+    answer = newer.answer
+    newer.answer = lambda request: answer(request)._replace(version=2)
+    cli("verify", SMALL_INT8, "--port", plug_in(newer)).refused("protocol version 2", "upgrade edgeemg")
+
+
+def test_a_silent_or_busy_port_gets_one_line(cli):
+    with PseudoTerminal() as link:
+        cli("verify", SMALL_INT8, "--port", link.name, "--timeout", 0.3).refused("no reply", "edgeemg serve")
+        with serial.Serial(link.name, exclusive=True):
+            cli("verify", SMALL_INT8, "--port", link.name).refused("busy", "close the program")
