@@ -28,15 +28,16 @@ class Agreement:
     typical_db: float  # the signal's RMS against the median difference, in the worst case
     overall_db: float  # against the RMS difference, in the worst case
 
-    @property
-    def holds(self) -> bool:
-        return self.typical_db >= AGREEMENT.typical_db and self.overall_db >= AGREEMENT.overall_db
+    def meets(self, needed: "Agreement") -> bool:
+        return self.typical_db >= needed.typical_db and self.overall_db >= needed.overall_db
 
     def __str__(self) -> str:
         return f"{self.typical_db:.0f} dB typical and {self.overall_db:.0f} dB overall"
 
 
 AGREEMENT = Agreement(typical_db=60, overall_db=30)
+# TFLite's kernels round integer sums in ways of their own, so on some CPUs most samples differ a little.
+OWN_ROUNDING = Agreement(typical_db=30, overall_db=25)
 
 
 def agreement(reference: np.ndarray, other: np.ndarray) -> Agreement:

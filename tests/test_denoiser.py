@@ -14,7 +14,7 @@ from edgeemg.data import load_sources, mixtures
 from edgeemg.data.sources import butterworth
 from edgeemg.denoiser import denoise_cases
 from edgeemg.graph import arithmetic
-from edgeemg.metrics import agreement, snr_db, snr_improvement_db
+from edgeemg.metrics import AGREEMENT, agreement, snr_db, snr_improvement_db
 
 INT8_MODELS = [name for name in shipped() if name.endswith("-int8")]
 each_int8_model = pytest.mark.parametrize("model", INT8_MODELS)
@@ -66,7 +66,7 @@ def test_flush_starts_a_new_signal(mixture):
 @pytest.mark.parametrize("model", shipped())
 def test_engines_agree(model, mixture):
     x = mixture.noisy[:2, :3000]
-    assert agreement(denoise_cases(model, x, "numpy"), denoise_cases(model, x, "onnxruntime")).holds
+    assert agreement(denoise_cases(model, x, "numpy"), denoise_cases(model, x, "onnxruntime")).meets(AGREEMENT)
 
 
 def test_own_exp_and_softplus_are_accurate():

@@ -12,8 +12,8 @@ from conftest import SMALL_FLOAT, SMALL_INT8, program
 import edgeemg
 from edgeemg.catalog import shipped
 from edgeemg.engines.onnx_runtime import open_session
-from edgeemg.export import onnx_operators
-from edgeemg.metrics import agreement
+from edgeemg.export import operators
+from edgeemg.metrics import AGREEMENT, agreement
 
 # The documented integration, exactly as a user would paste it.
 RECIPE = re.search(r"```python\n(.*?)```", (Path(__file__).parents[1] / "docs/export.md").read_text(), re.S)[1]
@@ -51,11 +51,11 @@ def test_an_emulated_cpu_without_vnni_gives_the_same(cli, mixture):
     qemu = program("qemu-x86_64")
     cli("export", "msemg-int8", "-o", "model.onnx", "--hop", 256)
     x = mixture.noisy[0, :2000]
-    assert agreement(run_bare(x), run_bare(x, qemu, "-cpu", "Haswell")).holds
+    assert agreement(run_bare(x), run_bare(x, qemu, "-cpu", "Haswell")).meets(AGREEMENT)
 
 
 @pytest.mark.parametrize("model", [SMALL_FLOAT, SMALL_INT8])
 def test_a_file_that_computes_something_else_is_not_written(cli, monkeypatch, model):
-    monkeypatch.setitem(onnx_operators.OPERATORS, "leaky_relu", lambda op, x, slope: op("LeakyRelu", x, alpha=0.19))
+    monkeypatch.setitem(operators.OPERATORS, "leaky_relu", lambda op, x, slope: op("LeakyRelu", x, alpha=0.19))
     cli("export", model, "-o", "model.onnx").refused("differs from the model", code=1)
     assert not list(Path().iterdir())

@@ -12,7 +12,7 @@ from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
 import edgeemg
-from edgeemg.metrics import agreement
+from edgeemg.metrics import AGREEMENT, agreement
 
 V1 = FIXTURES / "v1"
 
@@ -22,7 +22,7 @@ V1 = FIXTURES / "v1"
 def test_version_1_models_compute_what_they_did(name, engine):
     model, vectors = edgeemg.load_model(V1 / f"{name}.safetensors"), load_file(V1 / "vectors.safetensors")
     assert model.sha256 == vectors[f"{name}_sha256"].tobytes()
-    assert agreement(vectors[name], edgeemg.denoise(vectors["x"], 1000, model, engine)).holds
+    assert agreement(vectors[name], edgeemg.denoise(vectors["x"], 1000, model, engine)).meets(AGREEMENT)
 
 
 def test_an_int8_model_holds_its_float_model():

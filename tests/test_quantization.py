@@ -11,8 +11,9 @@ from edgeemg.data import load_sources, mixtures
 from edgeemg.denoiser import denoise_cases
 from edgeemg.graph.model import Model
 from edgeemg.metrics import snr_db, snr_improvement_db
+from edgeemg.networks.from_graph import GraphNetwork
 from edgeemg.quantization import calibrate
-from edgeemg.quantization.network import FloatNetwork, QuantNetwork
+from edgeemg.quantization.network import QuantNetwork
 from edgeemg.training import objective
 
 QUICK = "[training]\nsteps = 6\nbatch_seconds = 8\noptimizer = 'adamw'\nlearning_rate = 1e-4\n"
@@ -22,7 +23,7 @@ QUICK += "precision = 'float32'\nvalidation_cases = 4\n"
 @pytest.mark.parametrize("name", [name for name in shipped() if not name.endswith("-int8")])
 def test_the_integer_graph_computes_what_brevitas_trained(name, mixture):
     model, x = edgeemg.load_model(name), mixture.noisy[:, :2000]
-    network = QuantNetwork(model.graph, calibrate.calibrate(FloatNetwork(model.graph), [mixture])).eval()
+    network = QuantNetwork(model.graph, calibrate.calibrate(GraphNetwork(model.graph), [mixture])).eval()
     graph = network.lower()
     with torch.no_grad():
         trained = objective.denoise(network, graph.lookahead, x).numpy()

@@ -13,7 +13,7 @@ from edgeemg.data.sources import Sources
 from edgeemg.engines import ENGINES, open_engine
 from edgeemg.errors import InputError
 from edgeemg.graph.model import Model
-from edgeemg.metrics import AGREEMENT, agreement, snr_improvement_db
+from edgeemg.metrics import AGREEMENT, Agreement, agreement, snr_improvement_db
 
 DEVICE_TOLERANCE_DB = 0.1
 ADAPTER_US = 20_000  # USB serial adapters hold bytes for up to 16 ms
@@ -30,6 +30,7 @@ class Plan:
     channels: int = 1
     max_loss_db: float = 0.5
     max_missed_percent: float = 1
+    min_agreement_db: float | None = None
     exact: bool = False
 
 
@@ -84,15 +85,15 @@ def verify(model: Model, host: Host, sources: Sources, plan: Plan) -> dict[str, 
         "plan": asdict(plan) | {"hop": hop, "cases": count},
     }
     identity = f"the device holds {hello.sha256.hex()[:12]}"
-    needed = "bit-exact" if plan.exact else f"at least {AGREEMENT}"
+    needed = AGREEMENT if plan.min_agreement_db is None else Agreement(plan.min_agreement_db, plan.min_agreement_db)
     checks = [
         _check("model", same_model, identity, f"{model.sha256.hex()[:12]}", "serve the same model file"),
         _check("link", not device.lost, device.lost or "every frame answered", "no frame lost", "run it again"),
         _check(
             "agreement",
-            report["bit_exact"] or (found.holds and not plan.exact),
+            report["bit_exact"] or (found.meets(needed) and not plan.exact),
             "bit-exact" if report["bit_exact"] else str(found),
-            needed,
+            "bit-exact" if plan.exact else f"at least {needed}",
             "the device computes something else; check its engine and weights",
         ),
         *_quality_checks(report["snr_imp_db"], plan),

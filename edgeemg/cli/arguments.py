@@ -35,10 +35,12 @@ _SHARED: dict[str, dict[str, Any]] = {
     "--baud": {"type": _number(int, 300), "help": "the serial line's speed (default: 921600)"},
     "--data": {"type": Path, "metavar": "DIR", "help": "a corpus of WFDB records (default: simulated signals)"},
     "--device": {"metavar": "D", "help": "cpu, cuda, cuda:1, ... (default: cuda if there is one)"},
-    "--engine": {"metavar": "E", "help": f"{' or '.join(ENGINES)} (default: {DEFAULT_ENGINE})"},
+    "--engine": {"metavar": "E", "help": f"{', '.join(ENGINES)} (default: {DEFAULT_ENGINE})"},
     "--fs": {"type": _number(float, 1e-3), "metavar": "HZ", "help": "the sampling rate; overrides the file's"},
     "--hop": {"type": int, "metavar": "N", "help": "samples a call (default: the model's smallest)"},
     "--json": {"action": "store_true", "help": "print only JSON on standard output"},
+    "--keep": {"type": _number(float, 0, 1), "metavar": "SHARE", "help": "prune to this share of the MACs"},
+    "--recipe": {"help": "a shipped recipe's name or a TOML file (default: the network's own)"},
     "--seed": {"type": _number(int, 0, 2**32), "metavar": "N", "help": "overrides the recipe's seed"},
     "--steps": {"type": _number(int, 0), "metavar": "N", "help": "overrides the recipe's steps"},
 }
@@ -74,19 +76,24 @@ def build_parser() -> argparse.ArgumentParser:
     add = command("inspect", "describe a model or a recording", "--fs")
     add("subject", metavar="MODEL|RECORDING")
 
-    add = command("train", "train a float model", "--data", "--steps", "--seed", "--device")
+    training = "--data", "--steps", "--seed", "--device"
+    add = command("train", "train a float model", *training)
     add("recipe", metavar="NAME|RECIPE", help="a shipped recipe's name or a TOML file")
     output(add, "the model file; the loss log and checkpoint go beside it", required=True)
     add("--resume", action="store_true", help="go on from the checkpoint, if there is one")
 
-    add = command("qat", "make an INT8 model by quantisation-aware training", "--data", "--steps", "--seed", "--device")
+    add = command("prune", "remove channels from a float model, and fine-tune it", "--keep", "--recipe", *training)
+    add("model", metavar="MODEL", help=MODEL)
+    output(add, "the pruned model file", required=True)
+
+    add = command("qat", "make an INT8 model by quantisation-aware training", "--keep", "--recipe", *training)
     add("model", metavar="MODEL", help=MODEL)
     output(add, "the INT8 model file (default: MODEL-int8.safetensors)")
-    add("--recipe", help="a shipped recipe's name or a TOML file (default: the network's own)")
 
     add = command("export", "write a model for another runtime, and test it there", "--hop")
     add("model", metavar="MODEL", help=MODEL)
-    add("--format", choices=["onnx"], default="onnx")
+    add("--format", choices=["onnx", "tflite"], help="(default: by the file's extension, else onnx)")
+    add("--tensorrt", action="store_true", help="write the ONNX variant that follows TensorRT's rules")
     output(add, "the file to write", required=True)
 
     add = command("serve", "be the board: run a model for a host on a serial line", "--baud", "--engine")
@@ -104,5 +111,6 @@ def build_parser() -> argparse.ArgumentParser:
     add("--timeout", type=_number(float, 0.1), metavar="S", help="how long to wait for a reply (default: 5)")
     add("--max-loss-db", type=_number(float, 0), metavar="DB", help="INT8 may lose this against float (default: 0.5)")
     add("--max-missed-percent", type=_number(float, 0, 100), metavar="P", help="of deadlines (default: 1)")
+    add("--min-agreement-db", type=_number(float, 0), metavar="DB", help="for a runtime with its own rounding")
     add("--exact", action="store_true", help="fail unless the device matches the host bit for bit")
     return parser

@@ -1,4 +1,5 @@
 from argparse import Namespace
+from dataclasses import replace
 
 from edgeemg import plots
 from edgeemg.catalog import load_model
@@ -26,7 +27,8 @@ def run(args: Namespace) -> Report:
     parse = build_parser().parse_args
 
     log.info("[1/4] Quantising the shipped float model, briefly")
-    recipe = read_recipe(find_recipe("msemg", "quantize")).with_training(steps=20, validation_cases=8)
+    recipe = read_recipe(find_recipe("msemg", "quantize"))
+    recipe = replace(recipe, training=replace(recipe.training, steps=20, validation_cases=8))
     report: Report = {"qat": qat.quantise_to(model, load_model("msemg"), recipe, corpus=None, device="cpu")}
     log.info("[2/4] Exporting to ONNX")
     report["export"] = export.run(parse(["export", str(model), "-o", str(exported)]))

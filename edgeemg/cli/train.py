@@ -1,4 +1,5 @@
 from argparse import Namespace
+from dataclasses import replace
 
 from edgeemg.cli.common import Report, announce_data, decibels
 from edgeemg.files import check_output
@@ -9,7 +10,8 @@ from edgeemg.training.train import train
 
 def run(args: Namespace) -> Report | None:
     source = find_recipe(args.recipe, "train")
-    recipe = read_recipe(source).with_training(steps=args.steps, seed=args.seed)
+    recipe = read_recipe(source)
+    recipe = replace(recipe, training=recipe.training.overridden(steps=args.steps, seed=args.seed))
     check_output(args.output, source)
     data = announce_data(args.data)
     if not (model := train(recipe, args.data, args.output, args.device, args.resume)):

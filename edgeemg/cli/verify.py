@@ -18,7 +18,7 @@ def run(args: Namespace) -> Report:
     model = load_model(args.model)
     plan = Plan(**{f.name: value for f in fields(Plan) if (value := getattr(args, f.name)) is not None})
     model.graph.checked_hop(plan.hop)
-    sources = load_sources(args.data, "val")
+    sources = load_sources(args.data, "val", model.task)
     local = args.port is None
     with (
         loopback(locate(args.model), args.engine) if local else nullcontext(args.port) as port,

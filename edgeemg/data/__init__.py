@@ -7,5 +7,5 @@ from edgeemg.data.simulator import simulate
 from edgeemg.data.sources import Sources
 
 
-def load_sources(corpus: Path | None, split: str) -> Sources:
-    return simulate(split) if corpus is None else read_corpus(corpus, split)
+def load_sources(corpus: Path | None, split: str, task: str = "ecg") -> Sources:
+    return simulate(split, task) if corpus is None else read_corpus(corpus, split, task)

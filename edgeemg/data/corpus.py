@@ -1,12 +1,13 @@
-"""A corpus: WFDB records in `<kind>/<split>/`, where kind is `semg` or `ecg`."""
+"""A corpus: WFDB records in `<kind>/<split>/`, where kind is `semg`, `ecg`, `bw` or `moa`."""
 
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from scipy import signal
 
-from edgeemg.data.sources import FS, Sources, butterworth
+from edgeemg.data.sources import FS, NOISES, Sources, butterworth
 from edgeemg.errors import InputError
 from edgeemg.recordings import read
 
@@ -19,22 +20,31 @@ CREDITS = {  # by the part of a record's name before its first underscore
     "ucilower": "UCI EMG dataset in Lower Limb (Sanchez and Sotelo 2014), CC BY 4.0",
     "uciaction": "UCI EMG Physical Action (Theodoridis 2011), CC BY 4.0",
     "ptb": "PTB Diagnostic ECG Database (Bousseljot et al. 1995), ODC-By 1.0",
+    "nstdb": "MIT-BIH Noise Stress Test Database (Moody, Muldrow and Mark 1984), ODC-By 1.0",
     "nsrdb": _QT_DATABASE,
     "mitdb": _QT_DATABASE,
     "edb": _QT_DATABASE,
 }
 
 
-def read_corpus(root: Path, split: str) -> Sources:
+def read_corpus(root: Path, split: str, task: str = "ecg") -> Sources:
     if not root.is_dir():
         raise InputError(f"the corpus {root} is not a folder; give one that holds semg/{split} and ecg/{split}")
     muscles, hearts = _records(root / "semg" / split), _records(root / "ecg" / split)
-    credits = {CREDITS.get(name.split("_")[0], "the user's own records") for name in [*muscles, *hearts]}
+    noises = {kind: _records(root / kind / split) for kind in NOISES if task == "mixed"}
+    names = chain(muscles, hearts, *noises.values())
+    credits = {CREDITS.get(name.split("_")[0], "the user's own records") for name in names}
     return Sources(
-        muscles=[channel for record in muscles.values() for channel in record.T],
+        muscles=_channels(muscles),
         hearts=quiet_leads(list(hearts.values())) if split == "train" else list(hearts.values()),
         credits=sorted(credits),
+        task=task,
+        noises={kind: _channels(records) for kind, records in noises.items()},
     )
+
+
+def _channels(records: dict[str, np.ndarray]) -> list[np.ndarray]:
+    return [channel for record in records.values() for channel in record.T]
 
 
 def _records(folder: Path) -> dict[str, np.ndarray]:

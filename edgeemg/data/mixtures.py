@@ -1,14 +1,13 @@
-"""Seeded mixtures of sEMG and ECG, with the clean signal kept as the answer."""
+"""Seeded mixtures of sEMG and its contaminants, with the clean signal kept as the answer."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
-from edgeemg.data.sources import FS, Sources, butterworth, log_uniform, unit
-
-MARGIN = FS  # cut from each end of an excerpt, once filters have settled in it
+from edgeemg.data import signals
+from edgeemg.data.signals import CONTAMINANTS, excerpt, pick, trim
+from edgeemg.data.sources import Sources, butterworth, log_uniform, unit
 
 
 class Mixtures(NamedTuple):
@@ -23,31 +22,47 @@ def stack(cases: Iterable[tuple[np.ndarray, np.ndarray]]) -> Mixtures:
 
 
 def standard(sources: Sources, count: int, length: int, seed: int = 0) -> Mixtures:
-    """The papers' test: sEMG above 20 Hz under ECG of 10 to 200 Hz, at -14 to 0 dB."""
+    """The papers' tests, on sEMG above 20 Hz.
 
-    def case(i: int) -> tuple[np.ndarray, np.ndarray]:
-        rng = np.random.default_rng([seed, i])
-        muscle = _excerpt(sources.muscles[rng.integers(len(sources.muscles))], length, rng)
-        leads = _excerpt(sources.hearts[i % len(sources.hearts)], length, rng)
-        clean = _trim(butterworth(muscle, 4, 20, "highpass"))
-        ecg = butterworth(butterworth(rng.choice(leads.T), 3, 10, "highpass"), 3, 200, "lowpass")
-        snr = -14 + 2 * (3 * i % 8)  # in an order that spreads a small count over the range
-        return clean + _trim(ecg) * 10 ** (-snr / 20), clean
-
-    return stack(map(case, range(count)))
+    For "ecg": ECG of 10 to 200 Hz, at -14 to 0 dB. For "mixed": one, three or five contaminants of
+    equal power, with ECG from 1 Hz, at -14 to 2 dB.
+    """
+    return stack(_standard_case(sources, length, np.random.default_rng([seed, i]), i) for i in range(count))
 
 
-def field(sources: Sources, seed: Sequence[int], cases: Iterable[int], length: int) -> Mixtures:
+def field(
+    sources: Sources, seed: Sequence[int], cases: Iterable[int], length: int, standard_share: float = 0
+) -> Mixtures:
     """What a device meets. Each case depends on the seed and its number alone, and starts cold."""
-    return stack(_field_case(sources, length, np.random.default_rng([*seed, i])) for i in cases)
+
+    def case(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        if not standard_share or rng.random() >= standard_share:
+            return _field_case(sources, length, rng)
+        sign = rng.choice([-1, 1])
+        noisy, clean = _standard_case(sources, length, rng, int(rng.integers(2**30)))
+        return sign * noisy, sign * clean
+
+    return stack(case(np.random.default_rng([*seed, i])) for i in cases)
+
+
+def _standard_case(sources: Sources, length: int, rng: np.random.Generator, i: int) -> tuple[np.ndarray, np.ndarray]:
+    """Case `i` takes its heart, SNR and contaminants in turn, so that a few cases cover them evenly."""
+    clean = trim(butterworth(excerpt(pick(sources.muscles, rng), length, rng), 4, 20, "highpass"))
+    lead = rng.choice(excerpt(sources.hearts[i % len(sources.hearts)], length, rng).T)
+    ecg = trim(butterworth(butterworth(lead, 3, 10 if sources.task == "ecg" else 1, "highpass"), 3, 200, "lowpass"))
+    if sources.task == "ecg":
+        return clean + ecg * 10 ** ((14 - 2 * (3 * i % 8)) / 20), clean
+    kinds = rng.choice(CONTAMINANTS, 1 + 2 * (i % 3), replace=False) if i % 3 else [CONTAMINANTS[i // 3 % 5]]
+    parts = [ecg if kind == "ecg" else signals.noise(kind, sources, length, rng) for kind in kinds]
+    return clean + unit(np.sum(parts, axis=0)) * 10 ** ((14 - 4 * rng.integers(5)) / 20), clean
 
 
 def _field_case(sources: Sources, length: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    clean = _muscle(sources, length, rng)
+    clean = signals.muscle(sources, length, rng)
     snr = rng.choice([rng.uniform(-20, 2), rng.uniform(0, 25), np.inf], p=[0.78, 0.12, 0.1])
-    noisy = clean + _heart(sources, length, rng) * 10 ** (-snr / 20)
+    noisy = clean + _contamination(sources, length, rng) * 10 ** (-snr / 20)
     if rng.random() < 0.15:
-        noisy += _wander(length, rng) * log_uniform(rng, 0.3, 10)
+        noisy += signals.wander(length, rng) * log_uniform(rng, 0.3, 10)
     if rng.random() < 0.5:
         noisy += rng.normal() * log_uniform(rng, 1, 1000)
     if rng.random() < 0.06:
@@ -57,55 +72,10 @@ def _field_case(sources: Sources, length: int, rng: np.random.Generator) -> tupl
     return gain * noisy, gain * clean
 
 
-def _muscle(sources: Sources, length: int, rng: np.random.Generator) -> np.ndarray:
-    take = sources.muscles[rng.integers(len(sources.muscles))]
-    x = _excerpt(take, length, rng, speed=rng.uniform(0.85, 1.25)) * rng.choice([-1, 1])
-    if rng.random() < 0.5:  # other electrodes and tissue tilt the spectrum
-        x = signal.lfilter([1, rng.uniform(-0.6, 0.6)], [1, rng.uniform(-0.4, 0.4)], x)
-    if rng.random() < 0.4:
-        x = x * bursts(len(x), rng)
-    return _trim(butterworth(x, 4, 20, "highpass"))
-
-
-def _heart(sources: Sources, length: int, rng: np.random.Generator) -> np.ndarray:
-    heart = sources.hearts[rng.integers(len(sources.hearts))]
-    leads = _excerpt(heart, length, rng, speed=log_uniform(rng, 0.75, 1.4))
-    x = leads @ rng.normal(size=leads.shape[1]) if rng.random() < 0.6 else rng.choice(leads.T)
-    breath = np.sin(2 * np.pi * (rng.uniform(0.1, 0.6) * np.arange(len(x)) / FS + rng.random()))
-    x = (x - x.mean()) * rng.choice([-1, 1]) * (1 + rng.uniform(0, 0.2) * breath)
-    # Most amplifiers for sEMG cut near 10 Hz. Theirs are causal filters, and a lab's are zero-phase.
-    corner = rng.uniform(7, 13) if rng.random() < 0.5 else log_uniform(rng, 0.5, 20)
-    x = butterworth(x, int(rng.integers(2, 5)), round(corner, 1), "highpass", causal=rng.random() < 0.35)
-    return _trim(butterworth(x, 3, 200, "lowpass"))
-
-
-def bursts(length: int, rng: np.random.Generator) -> np.ndarray:
-    """An envelope of contractions and rests."""
-    rest = log_uniform(rng, 0.02, 0.4)
-    times, levels, active = [-rng.uniform(0, FS)], [rest], rng.random() < 0.5
-    while times[-1] < length:
-        level = rng.uniform(0.4, 1) if active else rest
-        reached = times[-1] + log_uniform(rng, 0.03, 0.6) * FS
-        times += [reached, reached + log_uniform(rng, 0.15, 2.5) * FS]
-        levels += [level, level]
-        active = not active
-    return np.interp(np.arange(length), times, levels)
-
-
-def _wander(length: int, rng: np.random.Generator) -> np.ndarray:
-    drift = np.cumsum(rng.normal(size=length + 2 * MARGIN))
-    return _trim(butterworth(drift, 2, round(rng.uniform(0.3, 3), 1), "lowpass"))
-
-
-def _excerpt(x: np.ndarray, length: int, rng: np.random.Generator, speed: float = 1) -> np.ndarray:
-    """A random piece with its margins, played at about `speed`. Mirroring extends a short record."""
-    up, down = 20, round(20 * speed)
-    body, margin = -(-length * down // up), MARGIN * down // up
-    index = rng.integers(max(len(x) - body, 0) + 1) + np.arange(-margin, body + margin)
-    period = 2 * len(x) - 2
-    piece = x[np.minimum(index % period, -index % period)]
-    return signal.resample_poly(piece, up, down, axis=0)[: length + 2 * MARGIN]
-
-
-def _trim(x: np.ndarray) -> np.ndarray:
-    return unit(x[MARGIN:-MARGIN])
+def _contamination(sources: Sources, length: int, rng: np.random.Generator) -> np.ndarray:
+    if sources.task == "ecg":
+        return signals.heart(sources, length, rng)
+    kinds = rng.choice(CONTAMINANTS, rng.choice([1, 1, 2, 3, 3, 4, 5]), replace=False)
+    return unit(
+        np.sum([signals.noise(kind, sources, length, rng) * log_uniform(rng, 0.4, 1) for kind in kinds], axis=0)
+    )

@@ -3,23 +3,31 @@
 import numpy as np
 from scipy import signal
 
-from edgeemg.data.mixtures import bursts
+from edgeemg.data.signals import bursts
 from edgeemg.data.sources import FS, Sources, butterworth, log_uniform, unit
 
 CREDIT = "simulated signals"
+DRIFTS = {"bw": (0.1, 1.5), "moa": (1, 12)}  # their bands, in Hz
 
 # The waves of a beat: time from the R peak in ms, width in ms, height.
 WAVES = np.array([(-170, 24, 0.12), (-26, 8, -0.15), (0, 10, 1), (26, 9, -0.3), (250, 48, 0.28)])
 
 
-def simulate(split: str) -> Sources:
+def simulate(split: str, task: str = "ecg") -> Sources:
     rng = np.random.default_rng(list(split.encode()))
     count = 96 if split == "train" else 24
     return Sources(
         muscles=[_muscle(12 * FS, rng) for _ in range(count)],
         hearts=[_heart(20 * FS, rng) for _ in range(count)],
         credits=[CREDIT],
+        task=task,
+        noises={kind: [_drift(20 * FS, *hz, rng) for _ in range(8)] for kind, hz in DRIFTS.items() if task == "mixed"},
     )
+
+
+def _drift(length: int, lowest: float, highest: float, rng: np.random.Generator) -> np.ndarray:
+    walk = np.cumsum(rng.normal(size=length) * bursts(length, rng))
+    return butterworth(butterworth(walk, 1, lowest, "highpass"), 2, highest, "lowpass")
 
 
 def _muscle(length: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,12 +1,13 @@
 """The raw material of mixtures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 from scipy import signal
 
 FS = 1000
+NOISES = "bw", "moa"  # baseline wander and motion, the contaminants besides ECG that are recorded
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,8 @@ class Sources:
     muscles: list[np.ndarray]  # each one channel of sEMG at FS
     hearts: list[np.ndarray]  # each samples x leads of ECG at FS
     credits: list[str]
+    task: str = "ecg"  # or "mixed", for all five contaminants
+    noises: dict[str, list[np.ndarray]] = field(default_factory=dict)  # for "mixed": channels of each of NOISES
 
 
 @cache
@@ -22,7 +25,10 @@ def _sections(order: int, hz: float, kind: str) -> np.ndarray:
 
 
 def butterworth(x: np.ndarray, order: int, hz: float, kind: str, causal: bool = False) -> np.ndarray:
-    return (signal.sosfilt if causal else signal.sosfiltfilt)(_sections(order, hz, kind), x, axis=0)
+    """Filter along the first axis, by default both ways. The ends take a moment to settle."""
+    sections = _sections(order, hz, kind)
+    y = signal.sosfilt(sections, x - x[0] if kind == "highpass" else x, axis=0)
+    return y if causal else signal.sosfilt(sections, y[::-1], axis=0)[::-1]
 
 
 def unit(x: np.ndarray) -> np.ndarray:

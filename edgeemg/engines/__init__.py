@@ -9,13 +9,17 @@ if TYPE_CHECKING:
     from edgeemg.engines.base import Engine
     from edgeemg.graph.ir import Graph
 
-ENGINES = {"onnxruntime": ("onnx_runtime", "OnnxEngine"), "numpy": ("reference", "NumpyEngine")}
+ENGINES = {
+    "onnxruntime": ("onnx_runtime", "OnnxEngine"),
+    "litert": ("litert", "LiteRTEngine"),
+    "numpy": ("reference", "NumpyEngine"),
+}
 DEFAULT_ENGINE = "onnxruntime"
 
 
 def open_engine(graph: "Graph", channels: int = 1, name: str | None = None) -> "Engine":
     name = {None: DEFAULT_ENGINE, "onnx": "onnxruntime"}.get(name) or name
     if name not in ENGINES:
-        raise InputError(f"there is no engine {name!r}; choose {' or '.join(ENGINES)}")
+        raise InputError(f"there is no engine {name!r}; choose from {', '.join(ENGINES)}")
     module, engine = ENGINES[name]
     return getattr(import_module(f"edgeemg.engines.{module}"), engine)(graph, channels)

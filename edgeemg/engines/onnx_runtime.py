@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 
-from edgeemg.engines.base import Engine
-from edgeemg.export.onnx_graph import to_onnx
+from edgeemg.engines.base import LONGEST_CALL, Engine
+from edgeemg.export.lowering import lower
+from edgeemg.export.onnx_backend import OnnxBackend
 from edgeemg.graph.ir import INPUT, OUTPUT, Graph
 
 THREADED_FROM = 256  # samples a call; below it, threads cost more than they save
@@ -26,7 +27,9 @@ def open_session(model: bytes, save_optimised: Path | None = None) -> onnxruntim
 
 @lru_cache(maxsize=4)
 def _shared_session(graph: Graph) -> onnxruntime.InferenceSession:
-    return open_session(to_onnx(graph, hop=None).SerializeToString())
+    backend = OnnxBackend(max(LONGEST_CALL, graph.hop))
+    lower(graph, -1, backend)
+    return open_session(backend.model({}).SerializeToString())
 
 
 class OnnxEngine(Engine):
@@ -39,7 +42,7 @@ class OnnxEngine(Engine):
 
     def _run(self, x: np.ndarray) -> np.ndarray:
         def run_channel(channel: int) -> np.ndarray:
-            states = {f"state_{name}": state[channel, None] for name, state in self.state.items()}
+            states = self.exported_state(channel)
             y, *updated = self._session.run(self._outputs, {INPUT: x[channel, None], **states})
             for state, new in zip(states.values(), updated, strict=True):
                 state[:] = new

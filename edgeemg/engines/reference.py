@@ -18,7 +18,7 @@ class NumpyEngine(Engine):
         graph, length = self.graph, x.shape[1]
         values = {INPUT: x[..., None]}  # each with its history in front
         for node in graph.nodes:
-            inputs = [values[name][:, -length - graph.reach(node) :] for name in node.inputs]
+            inputs = [values[name][:, -length // graph.strides[name] - graph.reach(node) :] for name in node.inputs]
             options: dict[str, Any] = node.attributes | graph.weights(node)
             if node.name in self.state:
                 options["state"] = self.state[node.name]
@@ -29,6 +29,6 @@ class NumpyEngine(Engine):
                 value = to_steps(value / node.scale) * node.scale
             if (past := self.state.get(f"{node.name}_past")) is not None:
                 value = np.concatenate([past, value], axis=1)
-                past[:] = value[:, length:]
+                past[:] = value[:, -past.shape[1] :]
             values[node.name] = value
         return values[OUTPUT][..., 0]

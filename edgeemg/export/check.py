@@ -1,6 +1,7 @@
 """The check that every exported file must pass."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -8,18 +9,27 @@ from edgeemg.data import mixtures
 from edgeemg.data.simulator import simulate
 from edgeemg.engines.reference import NumpyEngine
 from edgeemg.errors import CheckFailed
-from edgeemg.graph.ir import Graph
-from edgeemg.metrics import AGREEMENT, agreement
+from edgeemg.graph.ir import INPUT, OUTPUT, Graph
+from edgeemg.metrics import AGREEMENT, OWN_ROUNDING, agreement
+
+Call = Callable[[dict[str, np.ndarray]], dict[str, np.ndarray]]
 
 
-def check_export(graph: Graph, hop: int, run: Callable[[np.ndarray], np.ndarray]) -> float:
-    """Run a mixture through the exported file and the NumPy engine. Return their agreement in dB."""
+def check_export(graph: Graph, shapes: dict[str, Any], call: Call, own_rounding: bool = False) -> float:
+    """Drive a file as its users do, from its inputs' shapes. Return its agreement with the NumPy engine, in dB."""
+    hop = shapes[INPUT][1]
     length = hop * max(2, 6 * graph.fs // hop)  # at least two calls, so that state is carried
-    x = mixtures.standard(simulate("val"), 1, length).noisy + np.float32(20)
-    found = agreement(NumpyEngine(graph).process(x), run(x[0])[None])
-    if not found.holds:
+    x = mixtures.standard(simulate("val"), 4, length).noisy[3:] + np.float32(20)
+    state, cleaned = {name: np.zeros(shape, np.float32) for name, shape in shapes.items() if name != INPUT}, []
+    for piece in x.reshape(-1, 1, hop):
+        outputs = call({INPUT: piece, **state})
+        state = {name: outputs[f"next_{name}"] for name in state}
+        cleaned.append(outputs[OUTPUT])
+    found = agreement(NumpyEngine(graph).process(x), np.concatenate(cleaned, axis=1))
+    needed = OWN_ROUNDING if own_rounding else AGREEMENT
+    if not found.meets(needed):
         raise CheckFailed(
-            f"the exported file differs from the model ({found}, where {AGREEMENT} is needed), "
+            f"the exported file differs from the model ({found}, where {needed} is needed), "
             "so nothing was written; try another version of the runtime, and report this"
         )
     return found.overall_db

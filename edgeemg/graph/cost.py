@@ -15,13 +15,13 @@ def parameters(graph: Graph) -> int:
 def macs_per_sample(graph: Graph) -> int:
     """Convolutions, projections, and the scan's three products for each value of its state."""
 
-    def macs(node: Node) -> int:
+    def macs_per_frame(node: Node) -> int:
         weights = graph.weights(node)
         if node.op == "scan":
             return weights["dt_weight"].size + 3 * weights["A_log"].size
         return weights["weight"].size if node.op == "conv" else 0
 
-    return sum(map(macs, graph.nodes))
+    return math.ceil(sum(macs_per_frame(node) / graph.strides[node.name] for node in graph.nodes))
 
 
 def weight_bytes(graph: Graph) -> int:

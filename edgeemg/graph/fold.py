@@ -13,21 +13,14 @@ def fold(graph: Graph) -> Graph:
 
     Slices of one projection have ranges of their own, so apart they get INT8 scales that fit.
     """
-    nodes: list[Node] = []
-    tensors: Tensors = {}
-
-    def keep(node: Node, weights: Tensors) -> None:
-        names = {role: f"{node.name}.{role}" for role in weights}
-        tensors.update({names[role]: weight for role, weight in weights.items()})
-        nodes.append(replace(node, weights=names))
-
+    layers = []
     for node in graph.nodes:
         source = graph.by_name.get(node.inputs[0])
         if source and _absorbs_readers(graph, source):
-            keep(replace(source, name=node.name), _absorb(_kernel(graph, source), node, graph.weights(node)))
+            layers.append((replace(source, name=node.name), _absorb(_kernel(graph, source), node, graph.weights(node))))
         elif not _absorbs_readers(graph, node):
-            keep(node, _kernel(graph, node) if node.op == "conv" else graph.weights(node))
-    return replace(graph, nodes=nodes, tensors=tensors)
+            layers.append((node, _kernel(graph, node) if node.op == "conv" else graph.weights(node)))
+    return graph.rebuilt(layers)
 
 
 def _absorbs_readers(graph: Graph, node: Node) -> bool:
@@ -49,4 +42,5 @@ def _absorb(kernel: Tensors, reader: Node, statistics: Tensors) -> Tensors:
     rest = (0, len(weight) - len(statistics["mean"]))
     gain = np.pad(1 / np.sqrt(statistics["variance"] + reader.attributes["eps"]), rest, constant_values=1)
     bias = kernel.get("bias", 0) - np.pad(statistics["mean"], rest)
-    return {"weight": weight * gain[:, None, None], "bias": bias * gain}
+    gain = gain * statistics.get("weight", 1)
+    return {"weight": weight * gain[:, None, None], "bias": bias * gain + statistics.get("bias", 0)}

@@ -8,7 +8,6 @@ Arrays are float32, lanes x time x 1.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from edgeemg.graph.arithmetic import ordered_sum
 
@@ -17,7 +16,7 @@ MEAN_WINDOW = 64  # blocks
 RMS_WINDOW = 256
 LARGEST = np.float32(1e15)  # beyond this, squares overflow: such samples count as gaps, like NaN
 TINY = np.float32(1e-30)
-RAMP = np.arange(1, BLOCK + 1, dtype=np.float32)[:, None] / BLOCK
+RAMP = np.arange(1, BLOCK + 1, dtype=np.float32) / BLOCK
 
 
 def taper(window: int) -> np.ndarray:
@@ -28,13 +27,15 @@ def taper(window: int) -> np.ndarray:
 
 def _average(values: np.ndarray, counted: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The running average of the counted values, and their weight. `state` holds block totals."""
-    lanes, window, _ = state.shape
-    pairs = np.concatenate([np.where(counted, values, 0), counted], axis=2, dtype=np.float32)
-    blocks = np.concatenate([state, ordered_sum(pairs.reshape(lanes, -1, BLOCK, 2), 2)], axis=1)
-    state[:] = blocks[:, -window:]
-    totals = ordered_sum(sliding_window_view(blocks, window, axis=1) * taper(window), 3)[:, :, None]
-    ramped = (totals[:, :-1] * (1 - RAMP) + totals[:, 1:] * RAMP).reshape(lanes, -1, 2)
-    total, weight = ramped[..., :1], ramped[..., 1:]
+    lanes, _, window = state.shape
+    pairs = np.stack([np.where(counted, values, 0), counted], axis=1, dtype=np.float32)
+    blocks = np.concatenate([state, ordered_sum(pairs.reshape(lanes, 2, -1, BLOCK), 3)], axis=2)
+    state[:] = blocks[..., -window:]
+    totals = np.zeros_like(blocks[..., window - 1 :])
+    for start, share in enumerate(taper(window)):
+        totals += blocks[..., start : start + totals.shape[2]] * share
+    ramped = (totals[..., :-1, None] * (1 - RAMP) + totals[..., 1:, None] * RAMP).reshape(lanes, 2, -1, 1)
+    total, weight = ramped[:, 0], ramped[:, 1]
     return total / np.maximum(weight, TINY), weight
 
 
@@ -60,6 +61,6 @@ def normalise(x: np.ndarray, rms: np.ndarray) -> np.ndarray:
 
 def from_cold(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The centred signal, its RMS and the network's input, for signals seen from their start."""
-    centred = remove_dc(x, state=np.zeros((len(x), MEAN_WINDOW, 2), np.float32))
-    rms = running_rms(centred, state=np.zeros((len(x), RMS_WINDOW, 2), np.float32))
+    centred = remove_dc(x, state=np.zeros((len(x), 2, MEAN_WINDOW), np.float32))
+    rms = running_rms(centred, state=np.zeros((len(x), 2, RMS_WINDOW), np.float32))
     return centred, rms, normalise(centred, rms)

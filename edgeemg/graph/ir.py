@@ -2,7 +2,9 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,7 +17,8 @@ from edgeemg.tensorfile import Tensors
 INPUT, OUTPUT = "x", "y"
 # The network proper lies between these two values.
 NETWORK_INPUT, NETWORK_OUTPUT = "normalised", "estimate"
-LONGEST_HOP = 16384
+MOVES = "delay", "channels", "concat", "shuffle"  # operators that can copy int8 values as they are
+LONGEST_HOP = 4096
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,8 @@ class Graph:
             Node("artifact", "multiply", [NETWORK_OUTPUT, "late_rms"]),
             Node(OUTPUT, "subtract", ["late_centred", "artifact"]),
         ]
-        return cls(nodes, tensors, fs, frontend.BLOCK, lookahead)
+        graph = cls(nodes, tensors, fs, frontend.BLOCK, lookahead)
+        return replace(graph, hop=math.lcm(frontend.BLOCK, *graph.strides.values()))
 
     @cached_property
     def by_name(self) -> dict[str, Node]:
@@ -93,16 +97,28 @@ class Graph:
                 widths[node.name] = len(self.weights(node)["weight"])
             elif node.op == "channels":
                 widths[node.name] = node.attributes["stop"] - node.attributes["start"]
+            elif node.op == "shuffle":
+                widths[node.name] = widths[node.inputs[0]] // node.attributes["factor"]
             elif node.op == "concat":
                 widths[node.name] = sum(widths[name] for name in node.inputs)
             else:
                 widths[node.name] = widths[node.inputs[0]]
         return widths
 
+    @cached_property
+    def strides(self) -> dict[str, int]:
+        """How many samples of signal one frame of each value stands for."""
+        strides = {INPUT: 1}
+        for node in self.nodes:
+            up, down = node.attributes.get("factor", 1), node.attributes.get("stride", 1)
+            strides[node.name] = strides[node.inputs[0]] * down // up
+        return strides
+
     def reach(self, node: Node) -> int:
         """How many past frames of its input a node reads."""
         if node.op == "conv":
-            return self.weights(node)["weight"].shape[2] - 1 + node.attributes.get("lag", 0)
+            taps, get = self.weights(node)["weight"].shape[2], node.attributes.get
+            return (taps - 1) * get("dilation", 1) + 1 - get("stride", 1) + get("lag", 0)
         return node.attributes["samples"] if node.op == "delay" else 0
 
     def history(self, name: str) -> int:
@@ -114,7 +130,7 @@ class Graph:
         if node.op == "scan":
             channels, states = self.weights(node)["A_log"].shape
             return states, channels
-        return {"remove_dc": (frontend.MEAN_WINDOW, 2), "running_rms": (frontend.RMS_WINDOW, 2)}.get(node.op)
+        return {"remove_dc": (2, frontend.MEAN_WINDOW), "running_rms": (2, frontend.RMS_WINDOW)}.get(node.op)
 
     @cached_property
     def state_shapes(self) -> dict[str, tuple[int, int]]:
@@ -126,6 +142,15 @@ class Graph:
             if frames := self.history(node.name):
                 shapes[f"{node.name}_past"] = frames, self.widths[node.name]
         return shapes
+
+    def rebuilt(self, layers: Iterable[tuple[Node, Tensors]]) -> Self:
+        """This graph with other nodes, each given with its weights by role."""
+        nodes, tensors = [], {}
+        for node, weights in layers:
+            names = {role: f"{node.name}.{role}" for role in weights}
+            tensors.update({names[role]: weight for role, weight in weights.items()})
+            nodes.append(replace(node, weights=names))
+        return replace(self, nodes=nodes, tensors=tensors)
 
     def describe(self) -> dict[str, Any]:
         """Everything but the tensors, ready for JSON."""

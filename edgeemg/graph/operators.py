@@ -17,33 +17,34 @@ def delay(x: np.ndarray, *, samples: int) -> np.ndarray:
     return x[:, : x.shape[1] - samples]
 
 
-def _correlate(x: np.ndarray, weight: np.ndarray, bias: np.ndarray | None, groups: int, lag: int) -> np.ndarray:
+def _correlate(
+    x: np.ndarray, weight: np.ndarray, groups: int = 1, lag: int = 0, stride: int = 1, dilation: int = 1
+) -> np.ndarray:
     """In float64, where sums of int8 products are exact."""
     outputs, inputs, taps = weight.shape
-    length = x.shape[1] - lag - taps + 1
+    starts = x.shape[1] - lag - (taps - 1) * dilation
     x = x.astype(np.float64).reshape(len(x), -1, groups, inputs).transpose(0, 2, 1, 3)
     kernel = np.ascontiguousarray(weight.reshape(groups, -1, inputs, taps).transpose(3, 0, 2, 1), np.float64)
-    total = np.sum([x[:, :, tap : tap + length] @ kernel[tap] for tap in range(taps)], axis=0)
-    total = total.transpose(0, 2, 1, 3).reshape(len(x), length, outputs)
-    return (total if bias is None else total + bias).astype(np.float32)
+    total = np.sum([x[:, :, tap * dilation :][:, :, :starts:stride] @ kernel[tap] for tap in range(taps)], axis=0)
+    return total.transpose(0, 2, 1, 3).reshape(len(x), -1, outputs)
 
 
 def conv(
     x: np.ndarray,
     *,
     weight: np.ndarray,
-    bias: np.ndarray | None = None,
-    groups: int = 1,
-    lag: int = 0,
+    bias: np.ndarray | int = 0,
     wide: bool = False,
     weight_scale: np.ndarray | None = None,
     input_scale: float = 1,
     output_scale: float = 1,
+    **geometry: int,
 ) -> np.ndarray:
     """With a `weight_scale`: int8 inputs and weights, summed with an int32 bias, then scaled once."""
+    x = x if weight_scale is None else np.rint(x / input_scale)
+    total = (_correlate(x, weight, **geometry) + bias).astype(np.float32)
     if weight_scale is None:
-        return _correlate(x, weight, bias, groups, lag)
-    total = _correlate(np.rint(x / input_scale), weight, bias, groups, lag)
+        return total
     step = weight_scale * input_scale
     return total * step if wide else to_steps(total * (step / output_scale)) * output_scale
 
@@ -84,6 +85,9 @@ OPERATORS: dict[str, Callable[..., np.ndarray]] = {
     "scan": scan,
     "rms_norm": rms_norm,
     "leaky_relu": lambda x, *, slope: np.where(x < 0, x * slope, x),
+    "relu": lambda x: np.maximum(x, 0),
+    "shuffle": lambda x, *, factor: x.reshape(len(x), -1, x.shape[2] // factor),
+    "sigmoid": lambda x: 1 / (1 + exp(-x)),
     "silu": lambda x: x / (1 + exp(-x)),
     "channels": lambda x, *, start, stop: x[..., start:stop],
     "concat": lambda *parts: np.concatenate(parts, 2),

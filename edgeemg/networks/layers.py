@@ -1,6 +1,7 @@
 """Streaming layers. Each holds weights, and reads only the present and the past."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -15,14 +16,14 @@ class Network(nn.Module):
 
 
 class Conv(nn.Conv1d):
-    def __init__(
-        self, inputs: int, outputs: int, kernel: int, *, groups: int = 1, lag: int = 0, wide: bool = False
-    ) -> None:
-        super().__init__(inputs, outputs, kernel, groups=groups)
-        self.lag, self.wide = lag, wide
+    """`options` are those of `ops.conv`: groups, stride, dilation, lag and wide."""
+
+    def __init__(self, inputs: int, outputs: int, kernel: int, **options: int) -> None:
+        super().__init__(inputs, outputs, kernel, groups=options.get("groups", 1))
+        self.options: dict[str, Any] = options
 
     def forward(self, x: Tensor) -> Tensor:
-        return ops.conv(x, weight=self.weight, bias=self.bias, groups=self.groups, lag=self.lag, wide=self.wide)
+        return ops.conv(x, weight=self.weight, bias=self.bias, **self.options)
 
 
 class Linear(nn.Linear):
@@ -35,13 +36,15 @@ class Linear(nn.Linear):
 
 
 class BatchNorm(nn.Module):
-    """Standardises the first `channels` channels, with no learned scale. It folds into a convolution."""
+    """Standardises the first `channels` channels. It folds into the convolution before it."""
 
     running_mean: Tensor
     running_var: Tensor
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, channels: int, affine: bool = False) -> None:
         super().__init__()
+        self.weight = nn.Parameter(torch.ones(channels)) if affine else None
+        self.bias = nn.Parameter(torch.zeros(channels)) if affine else None
         self.register_buffer("running_mean", torch.zeros(channels))
         self.register_buffer("running_var", torch.ones(channels))
 
@@ -53,7 +56,25 @@ class BatchNorm(nn.Module):
             variance = (part - mean).square().mean((0, 1))
             self.running_mean.lerp_(mean.detach(), 0.1)
             self.running_var.lerp_(variance.detach(), 0.1)
-        return ops.batch_norm(x, mean=mean, variance=variance, eps=1e-5)
+        return ops.batch_norm(x, mean=mean, variance=variance, eps=1e-5, weight=self.weight, bias=self.bias)
+
+
+class Stage(nn.Module):
+    """Convolution, batch norm and ReLU, which divides the frame rate by `down` or multiplies it by `up`.
+
+    Going up is a transposed convolution, written as a plain one and a shuffle: that is the same
+    arithmetic, in a form that every runtime has an integer kernel for.
+    """
+
+    def __init__(self, inputs: int, outputs: int, kernel: int, down: int = 1, up: int = 1) -> None:
+        super().__init__()
+        self.up = up
+        self.conv = Conv(inputs, outputs * up, kernel // up, stride=down)
+        self.norm = BatchNorm(outputs * up, affine=True)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = ops.relu(self.norm(self.conv(x)))
+        return ops.shuffle(x, factor=self.up) if self.up > 1 else x
 
 
 class RMSNorm(nn.Module):

@@ -36,8 +36,8 @@ class MSEMG(Network):
 
     def __init__(self, width: int = 64, d_state: int = 16, expand: int = 4) -> None:
         super().__init__()
-        if width < 4 or width % 4 or d_state < 1 or expand < 1:
-            raise ValueError("width must be a multiple of 4, and every size positive")
+        if width % 4:
+            raise ValueError("width must be a multiple of 4")
         self.stem = Conv(1, width, 9)
         self.hnf1 = HNF(width)
         self.norm = RMSNorm(width)

@@ -15,29 +15,45 @@ def delay(x: Tensor, *, samples: int) -> Tensor:
     return F.pad(x, (0, 0, samples, 0))[:, : x.shape[1]]
 
 
-def conv(
-    x: Tensor, *, weight: Tensor, bias: Tensor | None = None, groups: int = 1, lag: int = 0, wide: bool = False
-) -> Tensor:
-    """A causal convolution, `lag` samples late. `wide` keeps its output out of 8 bits in an INT8 model."""
+def conv(x: Tensor, *, weight: Tensor, bias: Tensor | None = None, wide: bool = False, **geometry: int) -> Tensor:
+    """A causal convolution. `wide` keeps its output out of 8 bits in an INT8 model."""
     if wide:  # and out of half precision in training
         with torch.autocast(x.device.type, enabled=False):
-            return conv(x.float(), weight=weight, bias=bias, groups=groups, lag=lag)
+            return _correlate(x.float(), weight, bias, **geometry)
+    return _correlate(x, weight, bias, **geometry)
+
+
+def _correlate(
+    x: Tensor, weight: Tensor, bias: Tensor | None, groups: int = 1, lag: int = 0, stride: int = 1, dilation: int = 1
+) -> Tensor:
+    """Each output frame reads up to the end of its own stride, or `lag` input frames before that."""
     weight = weight if weight.dim() == 3 else weight[..., None]
-    reach = weight.shape[2] - 1
-    if reach + lag == 0 and groups == 1:
+    if weight.shape[2] == groups == stride == 1 and not lag:
         return F.linear(x, weight[..., 0], bias)
+    x = F.pad(x, (0, 0, (weight.shape[2] - 1) * dilation + 1 - stride + lag, -lag))
+    if x.shape[2] == 1 and dilation == 1:  # convolution kernels are slow on one channel
+        return F.linear(x[..., 0].unfold(1, weight.shape[2], stride), weight[:, 0], bias)
     # As a channels-last image, the signal reaches the fastest kernels without being transposed.
     # Dense ones are fastest on a row and depthwise ones on a column.
     flat = 1 if groups == 1 else 2
-    image = F.pad(x, (0, 0, reach + lag, -lag)).unsqueeze(flat).permute(0, 3, 1, 2)
-    return F.conv2d(image, weight.unsqueeze(flat + 1), bias, groups=groups).permute(0, 2, 3, 1).squeeze(flat)
+    image = x.unsqueeze(flat).permute(0, 3, 1, 2)
+    image = F.conv2d(image, weight.unsqueeze(flat + 1), bias, stride, 0, dilation, groups)
+    return image.permute(0, 2, 3, 1).squeeze(flat)
 
 
-def batch_norm(x: Tensor, *, mean: Tensor, variance: Tensor, eps: float) -> Tensor:
-    """Standardise the first len(mean) channels and leave the others."""
+def shuffle(x: Tensor, *, factor: int) -> Tensor:
+    """Deal each frame's channels out into `factor` frames."""
+    return x.reshape(len(x), -1, x.shape[2] // factor)
+
+
+def batch_norm(
+    x: Tensor, *, mean: Tensor, variance: Tensor, eps: float, weight: Tensor | None = None, bias: Tensor | None = None
+) -> Tensor:
+    """Standardise the first len(mean) channels and leave the others. Then scale and shift them all."""
     rest = (0, x.shape[2] - len(mean))
-    gain = F.pad(torch.rsqrt(variance + eps), rest, value=1.0)
-    return (x - F.pad(mean, rest).to(x.dtype)) * gain.to(x.dtype)
+    gain = F.pad(torch.rsqrt(variance + eps), rest, value=1.0) * (1 if weight is None else weight)
+    shift = (0 if bias is None else bias) - F.pad(mean, rest) * gain
+    return torch.addcmul(shift.to(x.dtype), x, gain.to(x.dtype))
 
 
 def rms_norm(x: Tensor, *, weight: Tensor, eps: float) -> Tensor:
@@ -56,6 +72,14 @@ def scan(
 
 def leaky_relu(x: Tensor, *, slope: float) -> Tensor:
     return F.leaky_relu(x, slope)
+
+
+def relu(x: Tensor) -> Tensor:
+    return F.relu(x)
+
+
+def sigmoid(x: Tensor) -> Tensor:
+    return torch.sigmoid(x)
 
 
 def silu(x: Tensor) -> Tensor:

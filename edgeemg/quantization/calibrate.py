@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from edgeemg.data.mixtures import Mixtures
-from edgeemg.quantization.network import FloatNetwork, scale_owners
+from edgeemg.networks.from_graph import GraphNetwork
+from edgeemg.quantization.network import scale_owners
 from edgeemg.training.objective import denoise
 
 # The peaks are the R waves, which are what the network is there for, so almost nothing is clipped.
@@ -16,7 +17,7 @@ PERCENTILE = 99.97  # of each sample's largest channel
 
 
 @torch.no_grad()
-def calibrate(network: FloatNetwork, batches: Iterable[Mixtures]) -> dict[str, float]:
+def calibrate(network: GraphNetwork, batches: Iterable[Mixtures]) -> dict[str, float]:
     peaks: dict[str, list[np.ndarray]] = defaultdict(list)
     owners = set(scale_owners(network.graph).values())
 

@@ -33,6 +33,12 @@ class Hardware:
         native = getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
         return torch.bfloat16 if self.device.type == "cpu" and native else None
 
+    def share(self, module: nn.Module) -> None:
+        """Give every process the leader's weights."""
+        if self.processes > 1:
+            for tensor in module.state_dict().values():
+                distributed.broadcast(tensor, 0)
+
     def parallel(self, module: nn.Module) -> nn.Module:
         return nn.parallel.DistributedDataParallel(module) if self.processes > 1 else module
 

@@ -2,59 +2,30 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import torch
 from torch import nn
 
 from edgeemg.console import log, progress
-from edgeemg.data import mixtures
 from edgeemg.data.mixtures import Mixtures
-from edgeemg.data.sources import FS, Sources
 from edgeemg.errors import CheckFailed
 from edgeemg.training.checkpoint import Checkpoint, Run
 from edgeemg.training.hardware import Hardware
+from edgeemg.training.lessons import Lessons
 from edgeemg.training.objective import error_db
 from edgeemg.training.recipe import Training
 from edgeemg.training.soap import SOAP
 
-VALIDATION_LENGTH = 10 * FS
 CHECKPOINT_SECONDS = 20
 FROZEN_NORM = 0.3  # batch norm uses its running statistics for this last share, as it will on a device
 PATIENCE = 25  # steps in a row with no finite gradient
 
 
-@dataclass(frozen=True)
-class Lessons:
-    """What a network learns from. `answer` may swap the true signal for a teacher's estimate."""
-
-    train: Sources
-    val: Sources
-    settings: Training
-    answer: Callable[[Mixtures], Mixtures] = lambda batch: batch
-
-    def batch(self, step: int, rank: int = 0, processes: int = 1) -> Mixtures:
-        seconds = self.settings.crop_seconds[step % len(self.settings.crop_seconds)]
-        share = math.ceil(self.settings.batch_seconds / seconds / processes)
-        cases = range(rank * share, (rank + 1) * share)
-        return self.answer(mixtures.field(self.train, (self.settings.seed, step), cases, round(seconds * FS)))
-
-    def standard(self) -> Mixtures:
-        return mixtures.standard(self.val, self.settings.validation_cases, VALIDATION_LENGTH)
-
-    def validation(self) -> list[Mixtures]:
-        """Half the papers' test and half field conditions, a case to a batch."""
-        count = self.settings.validation_cases
-        standard = zip(*mixtures.standard(self.val, count - count // 2, VALIDATION_LENGTH), strict=True)
-        field = (mixtures.field(self.val, (0,), [case], VALIDATION_LENGTH) for case in range(count // 2))
-        return [self.answer(case) for case in (*(mixtures.stack([pair]) for pair in standard), *field)]
-
-
 def fit(
     module: nn.Module, lookahead: int, lessons: Lessons, hardware: Hardware, checkpoint: Checkpoint | None = None
 ) -> None:
-    """Train, and leave the leading process's module with the weights that did best on validation."""
+    """Train, and leave the module with the weights that did best on validation."""
     settings, device = lessons.settings, hardware.device
     half = hardware.half_type if settings.precision == "mixed" else None
     scaler = torch.amp.GradScaler(device.type, enabled=half == torch.float16)
@@ -93,6 +64,7 @@ def fit(
             bar.update()
     if hardware.leads:
         module.load_state_dict(run.best)
+    hardware.share(module)
     module.eval()
 
 

@@ -10,6 +10,7 @@ from edgeemg.graph import frontend
 
 # An error 35 dB below the signal is good enough. Without a floor, easy cases would draw all the effort.
 FLOOR = 10**-3.5
+WHOLE_FRAMES = 128  # samples; every network's stride divides it
 
 
 def denoise(network: nn.Module, lookahead: int, noisy: np.ndarray) -> Tensor:
@@ -18,7 +19,8 @@ def denoise(network: nn.Module, lookahead: int, noisy: np.ndarray) -> Tensor:
     padded = np.pad(noisy, [(0, 0), (0, -length % frontend.BLOCK)], constant_values=np.nan)
     device = next(network.parameters()).device
     centred, rms, x = (torch.from_numpy(part[:, :length]).to(device) for part in frontend.from_cold(padded[..., None]))
-    artifact = network(F.pad(x, (0, 0, 0, lookahead)))[:, lookahead:]
+    x = F.pad(x, (0, 0, 0, lookahead + -(length + lookahead) % WHOLE_FRAMES))
+    artifact = network(x)[:, lookahead : lookahead + length]
     return (centred - rms * artifact)[..., 0]
 
 

@@ -1,4 +1,4 @@
-"""Recipes: the TOML files that say how a model is trained or quantised."""
+"""Recipes: the TOML files that say how a model is trained, pruned or quantised."""
 
 import tomllib
 from dataclasses import dataclass, field, fields, replace
@@ -10,8 +10,8 @@ from edgeemg.files import resource
 from edgeemg.tensorfile import check_version
 
 VERSION = 1
-CHOICES = {"optimizer": ("soap", "adamw"), "precision": ("mixed", "float32"), "task": ("ecg",)}
-MAY_BE_ZERO = "steps", "weight_decay", "warmup_steps", "seed"
+CHOICES = {"optimizer": ("soap", "adamw"), "precision": ("mixed", "float32"), "task": ("ecg", "mixed")}
+MAY_BE_ZERO = "steps", "weight_decay", "warmup_steps", "seed", "standard_share"
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Training:
     steps: int = 1000
     batch_seconds: float = 32  # of signal in a step, over all processes
     crop_seconds: list[float] = field(default_factory=lambda: [4])  # steps take these in turn
+    standard_share: float = 0  # of the cases are drawn as in the papers' test, and the rest as in the field
     optimizer: str = "soap"
     learning_rate: float = 0.003
     weight_decay: float = 0
@@ -28,18 +29,19 @@ class Training:
     validate_every: int = 200
     validation_cases: int = 32
 
+    def overridden(self, **settings: Any) -> "Training":
+        """With the settings that are not None."""
+        return replace(self, **{key: value for key, value in settings.items() if value is not None})
+
 
 @dataclass(frozen=True)
 class Recipe:
     version: int = VERSION
-    task: str = "ecg"
+    task: str = "ecg"  # for `train`, like the network
     network: dict[str, Any] = field(default_factory=dict)
-    training: Training = field(default_factory=Training)
-
-    def with_training(self, **settings: Any) -> "Recipe":
-        """Override the settings that are not None."""
-        given = {key: value for key, value in settings.items() if value is not None}
-        return replace(self, training=replace(self.training, **given))
+    training: Training = field(default_factory=Training)  # for `train` and `qat`
+    keep: float = 1  # the share of the MACs that `prune` and `qat` keep
+    pruning: Training = field(default_factory=Training)  # the fine-tuning after pruning
 
 
 def find_recipe(name: str | Path, folder: str) -> Path:
@@ -69,15 +71,16 @@ def _fill(defaults: Any, table: dict[str, Any], path: Path) -> Any:
             raise InputError(f"{path} has an unknown setting {key!r}; the settings there are {', '.join(known)}")
         if wanted := _fault(key, value, type(defaults).__annotations__[key]):
             raise InputError(f"{path} sets {key} to {value!r}; make it {wanted}")
-    if "training" in table:
-        table = {**table, "training": _fill(Training(), table["training"], path)}
-    return replace(defaults, **table)
+    nested = {key: _fill(Training(), table[key], path) for key in ("training", "pruning") if key in table}
+    return replace(defaults, **(table | nested))
 
 
 def _fault(key: str, value: Any, kind: Any) -> str | None:
     """What the value should be, if it is not."""
     if key in CHOICES:
         return None if value in CHOICES[key] else " or ".join(map(repr, CHOICES[key]))
+    if key == "keep":
+        return None if type(value) in (int, float) and 0 < value <= 1 else "a share above 0 and at most 1"
     if kind in (int, float):
         zero = key in MAY_BE_ZERO
         fits = type(value) in (int, kind) and (0 < value < float("inf") or (zero and value == 0))

@@ -8,16 +8,14 @@ import torch
 from edgeemg import networks
 from edgeemg.catalog import load_model
 from edgeemg.console import log
-from edgeemg.data import load_sources
 from edgeemg.data.sources import FS
-from edgeemg.denoiser import denoise_cases
 from edgeemg.errors import InputError
 from edgeemg.graph.model import Model
-from edgeemg.metrics import snr_improvement_db
 from edgeemg.networks.trace import lower
 from edgeemg.training.checkpoint import Checkpoint
 from edgeemg.training.hardware import claim
-from edgeemg.training.loop import Lessons, fit
+from edgeemg.training.lessons import Lessons
+from edgeemg.training.loop import fit
 from edgeemg.training.recipe import Recipe
 
 
@@ -36,14 +34,13 @@ def train(
     torch.manual_seed(recipe.training.seed)
     network = networks.build(recipe.network)
     with claim(device) as hardware:
-        lessons = Lessons(load_sources(corpus, "train"), load_sources(corpus, "val"), recipe.training)
+        lessons = Lessons.load(corpus, recipe.task, recipe.training)
         fit(network, network.lookahead, lessons, hardware, checkpoint)
     if not hardware.leads:
         return None
 
     model = Model(lower(network, FS), recipe.task, recipe.network, asdict(recipe), lessons.train.credits, {})
-    noisy, clean = lessons.standard()
-    model = replace(model, validation={"snr_imp_db": snr_improvement_db(clean, noisy, denoise_cases(model, noisy))})
+    model = replace(model, validation={"snr_imp_db": lessons.score(model)})
     model.save(output)
     checkpoint.path.unlink(missing_ok=True)
     return model

@@ -1,0 +1,64 @@
+"""The LiteRT engine. It runs the file that `export --format tflite` writes, one hop a call."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from edgeemg.engines.base import Engine
+from edgeemg.errors import InputError
+from edgeemg.export.tflite_backend import to_tflite
+from edgeemg.graph.ir import INPUT, OUTPUT, Graph
+
+RUNTIMES = "ai_edge_litert", "tflite_runtime"  # the second is its predecessor, which some boards still have
+
+
+def open_runner(model: bytes) -> Any:
+    for runtime in RUNTIMES:
+        with suppress(ImportError):
+            interpreter = import_module(f"{runtime}.interpreter").Interpreter
+            break
+    else:
+        raise InputError("TFLite needs ai-edge-litert or tflite-runtime; install edgeemg[tflite], or use ONNX")
+    with _without_banner():
+        interpreter = interpreter(model_content=model, num_threads=1)
+        interpreter.allocate_tensors()
+    return interpreter.get_signature_runner()
+
+
+@contextmanager
+def _without_banner() -> Iterator[None]:
+    """The runtime announces its delegate on standard error, and has no setting for that. Errors are raised."""
+    sys.stderr.flush()
+    original = os.dup(2)
+    with tempfile.TemporaryFile() as sink:
+        os.dup2(sink.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(original, 2)
+            os.close(original)
+
+
+class LiteRTEngine(Engine):
+    name = "litert"
+
+    def __init__(self, graph: Graph, channels: int = 1) -> None:
+        super().__init__(graph, channels)
+        self._runner = open_runner(to_tflite(graph, graph.hop, {}))
+
+    def _run(self, x: np.ndarray) -> np.ndarray:
+        y, hop = np.empty_like(x), self.graph.hop
+        for channel in range(len(x)):
+            states = self.exported_state(channel)
+            for start in range(0, x.shape[1], hop):
+                outputs = self._runner(**{INPUT: x[channel, None, start : start + hop]}, **states)
+                y[channel, start : start + hop] = outputs[OUTPUT]
+                for name, state in states.items():
+                    state[:] = outputs[f"next_{name}"]
+        return y

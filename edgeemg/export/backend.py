@@ -1,0 +1,98 @@
+"""What a file format must be able to express. `lowering` writes every graph in these terms."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from edgeemg.graph import frontend
+
+Value = str  # a tensor's name. Signals are 1 x 1 x time x channels.
+TIME, CHANNEL = 2, 3
+END = 2**31 - 1
+
+
+class Backend(ABC):
+    """Operands that are not names become constants."""
+
+    @abstractmethod
+    def __call__(self, op: str, *operands: Any, **attributes: Any) -> Value:
+        """An elementwise operator with broadcasting, by its name in ONNX."""
+
+    @abstractmethod
+    def input(self, name: str, shape: list[int]) -> Value: ...
+
+    @abstractmethod
+    def output(self, name: str, x: Value, shape: list[int]) -> None: ...
+
+    @abstractmethod
+    def reshape(self, x: Value, *shape: int) -> Value: ...
+
+    @abstractmethod
+    def slice(self, x: Value, axis: int, start: int, stop: int = END) -> Value: ...
+
+    @abstractmethod
+    def halves(self, x: Value) -> list[Value]:
+        """Along the first axis."""
+
+    @abstractmethod
+    def concat(self, axis: int, *parts: Value) -> Value: ...
+
+    @abstractmethod
+    def reduce(self, op: str, x: Value) -> Value:
+        """The "Max", "Min" or "Mean" over the last axis, which stays."""
+
+    @abstractmethod
+    def matmul(self, x: Value, matrix: np.ndarray) -> Value: ...
+
+    @abstractmethod
+    def window_totals(self, blocks: Value, window: int) -> Value:
+        """`blocks` times `window_band`."""
+
+    @abstractmethod
+    def recurrence(
+        self, h: Value, A: np.ndarray, delta: Value, drive: Value, B: Value, C: Value
+    ) -> tuple[Value, Value]:
+        """For each frame, h = exp(delta A) h + B drive and y = C h. Return the last h, and y.
+
+        h and A are states x channels. Frames of delta and drive are 1 x channels, of B states x 1,
+        and of C 1 x states.
+        """
+
+    @abstractmethod
+    def conv(self, x: Value, conv: "Convolution") -> Value:
+        """Unpadded. An INT8 one takes a quantised value, and gives one unless it is wide."""
+
+    @abstractmethod
+    def quantize(self, x: Value, scale: float) -> Value: ...
+
+    @abstractmethod
+    def dequantize(self, x: Value, scale: float) -> Value: ...
+
+
+@dataclass(frozen=True)
+class Convolution:
+    weight: np.ndarray  # outputs x inputs per group x taps
+    bias: np.ndarray
+    groups: int = 1  # 1, or one for each channel
+    stride: int = 1
+    dilation: int = 1
+    relu: bool = False
+    weight_scale: np.ndarray | None = None  # None in a float model
+    input_scale: float = 1
+    output_scale: float | None = None  # None when the output is float
+
+    @property
+    def step(self) -> np.ndarray:
+        """What 1 in each output's int32 sum is worth."""
+        assert self.weight_scale is not None
+        return self.weight_scale * self.input_scale
+
+
+def window_band(window: int, count: int) -> np.ndarray:
+    """The matrix that gives the running total before and after each of `count` new blocks."""
+    band = np.zeros((window + count, 2 * count), np.float32)
+    for column in range(2 * count):
+        band[(column + 1) // 2 :][:window, column] = frontend.taper(window)
+    return band

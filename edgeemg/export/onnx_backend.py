@@ -1,0 +1,138 @@
+"""Standard ONNX, in the forms that ONNX Runtime runs fastest on a CPU.
+
+Each sample meets the same arithmetic wherever it lies in a call, so the hop never changes the result.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import onnx
+from onnx import TensorProto, helper, numpy_helper
+
+from edgeemg import __version__
+from edgeemg.export.backend import CHANNEL, END, TIME, Backend, Convolution, Value, window_band
+from edgeemg.graph.frontend import BLOCK
+
+OPSET, IR_VERSION = 17, 8
+# INT8 values travel as uint8 around 128, the form for which x86 has fast kernels.
+ZERO_POINT = np.uint8(128)
+
+
+class OnnxBackend(Backend):
+    def __init__(self, longest_call: int, counter: Iterator[int] | None = None) -> None:
+        self.longest_call = longest_call
+        self._counter = counter or itertools.count()  # shared with subgraphs, whose names must not clash
+        self._graph = onnx.GraphProto(name="edgeemg")
+
+    def model(self, metadata: dict[str, str]) -> onnx.ModelProto:
+        opsets = [helper.make_opsetid("", OPSET)]
+        model = helper.make_model(self._graph, opset_imports=opsets, ir_version=IR_VERSION)
+        model.producer_name, model.producer_version = "edgeemg", __version__
+        helper.set_model_props(model, metadata)
+        return model
+
+    def __call__(self, op: str, *operands: Any, **attributes: Any) -> Value:
+        return self._node(op, operands, [self._fresh(op.lower())], **attributes)[0]
+
+    def input(self, name: str, shape: list[int]) -> Value:
+        self._graph.input.append(_declare(name, shape))
+        return name
+
+    def output(self, name: str, x: Value, shape: list[int]) -> None:
+        self._node("Identity", [x], [name])
+        self._graph.output.append(_declare(name, shape))
+
+    def reshape(self, x: Value, *shape: int) -> Value:
+        return self("Reshape", x, shape)
+
+    def slice(self, x: Value, axis: int, start: int, stop: int = END, step: int = 1) -> Value:
+        return self("Slice", x, [start], [stop], [axis], [step])
+
+    def halves(self, x: Value) -> list[Value]:
+        return self._node("Split", [x], [self._fresh("half"), self._fresh("half")])
+
+    def concat(self, axis: int, *parts: Value) -> Value:
+        return self("Concat", *parts, axis=axis)
+
+    def reduce(self, op: str, x: Value) -> Value:
+        return self(f"Reduce{op}", x, axes=[-1])
+
+    def matmul(self, x: Value, matrix: np.ndarray) -> Value:
+        return self("MatMul", x, matrix)
+
+    def window_totals(self, blocks: Value, window: int) -> Value:
+        # In float64, so that the order of summation, which moves with the hop, is rounded away.
+        rows = self("Shape", blocks, start=1)
+        ends = self("Sub", self("Mul", rows, [1, 2]), [0, 2 * window])
+        band = self("Slice", window_band(window, self.longest_call // BLOCK), [0, 0], ends)
+        blocks, band = (self("Cast", x, to=TensorProto.DOUBLE) for x in (blocks, band))
+        return self("Cast", self("MatMul", blocks, band), to=TensorProto.FLOAT)
+
+    def recurrence(
+        self, h: Value, A: np.ndarray, delta: Value, drive: Value, B: Value, C: Value
+    ) -> tuple[Value, Value]:
+        states, channels = A.shape
+        each = OnnxBackend(self.longest_call, self._counter)
+        shapes = [states, channels], [1, channels], [1, channels], [states, 1], [1, states]
+        old, delta_t, drive_t, B_t, C_t = (each.input(each._fresh("frame"), shape) for shape in shapes)
+        new = each("Gemm", B_t, drive_t, each("Mul", each("Exp", each("Mul", delta_t, A)), old))
+        each._graph.output.extend([_declare(new, shapes[0]), _declare(each("MatMul", C_t, new), shapes[1])])
+        outputs = [self._fresh("last"), self._fresh("scanned")]
+        last, y = self._node("Scan", [h, delta, drive, B, C], outputs, body=each._graph, num_scan_inputs=4)
+        return last, y
+
+    def conv(self, x: Value, conv: Convolution) -> Value:
+        if conv.output_scale:
+            weights = conv.weight[:, :, None], conv.weight_scale, np.zeros(len(conv.weight), np.int8)
+            operands = conv.input_scale, ZERO_POINT, *weights, conv.output_scale, ZERO_POINT, conv.bias
+            y = self._channels_first("QLinearConv", x, operands, conv)
+            return self("Clip", y, ZERO_POINT) if conv.relu else y
+        if conv.groups > 1:
+            y = self._channels_first("Conv", x, [conv.weight[:, :, None], conv.bias], conv)
+        else:
+            y = self._as_product(x, conv)
+        return self("Relu", y) if conv.relu else y
+
+    def _as_product(self, x: Value, conv: Convolution) -> Value:
+        """Conv's rounding changes with the length of a call, and QLinearConv cannot leave its sums wide."""
+        outputs, _, taps = conv.weight.shape
+        span = (taps - 1) * conv.dilation
+        starts = range(0, span + 1, conv.dilation)
+        rows = self.concat(CHANNEL, *(self.slice(x, TIME, at, at - span or END, conv.stride) for at in starts))
+        matrix = conv.weight.T.reshape(-1, outputs)
+        if conv.weight_scale is None:
+            return self("Add", self("MatMul", rows, matrix), conv.bias)
+        total = self("Add", self("MatMulInteger", rows, matrix, ZERO_POINT), conv.bias)
+        return self("Mul", self("Cast", total, to=TensorProto.FLOAT), conv.step)
+
+    def _channels_first(self, op: str, x: Value, operands: Sequence[Any], conv: Convolution) -> Value:
+        geometry = {"group": conv.groups, "strides": [1, conv.stride], "dilations": [1, conv.dilation]}
+        y = self(op, self("Transpose", x, perm=[0, 3, 1, 2]), *operands, **geometry)
+        return self("Transpose", y, perm=[0, 2, 3, 1])
+
+    def quantize(self, x: Value, scale: float) -> Value:
+        return self("QuantizeLinear", x, scale, ZERO_POINT)
+
+    def dequantize(self, x: Value, scale: float) -> Value:
+        return self("DequantizeLinear", x, scale, ZERO_POINT)
+
+    def _fresh(self, stem: str) -> str:
+        return f"{stem}_{next(self._counter)}"
+
+    def _node(self, op: str, operands: Sequence[Any], outputs: list[str], **attributes: Any) -> list[str]:
+        inputs = [value if isinstance(value, str) else self._constant(value) for value in operands]
+        self._graph.node.append(helper.make_node(op, inputs, outputs, self._fresh(op), **attributes))
+        return outputs
+
+    def _constant(self, value: Any) -> Value:
+        array = np.asarray(value)
+        if not isinstance(value, np.ndarray | np.generic):
+            array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64)
+        self._graph.initializer.append(numpy_helper.from_array(array, self._fresh("constant")))
+        return self._graph.initializer[-1].name
+
+
+def _declare(name: str, shape: list[int]) -> onnx.ValueInfoProto:
+    return helper.make_tensor_value_info(name, TensorProto.FLOAT, [size if size > 0 else "samples" for size in shape])

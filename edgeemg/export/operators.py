@@ -1,0 +1,92 @@
+"""The graph's operators in a backend's terms. They mirror `graph.operators`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from edgeemg.export.backend import CHANNEL, END, TIME, Backend, Value
+from edgeemg.graph.arithmetic import exp
+from edgeemg.graph.frontend import BLOCK, LARGEST, MEAN_WINDOW, RAMP, RMS_WINDOW, TINY
+
+WithState = tuple[Value, Value]  # a result, and the next state
+
+
+def _average(op: Backend, values: Value, counted: Value, state: Value, window: int) -> tuple[Value, Value, Value]:
+    """The average, its weight and the next state. Samples come and go as blocks x BLOCK."""
+    pairs = op.concat(0, op("Where", counted, values, 0.0), op("Where", counted, 1.0, 0.0))
+    blocks = op.concat(1, state, op.reshape(op.matmul(pairs, np.ones((BLOCK, 1), np.float32)), 2, -1))
+    ramped = op.matmul(op.reshape(op.window_totals(blocks, window), -1, 2), np.stack([1 - RAMP, RAMP]))
+    total, weight = op.halves(ramped)
+    return op("Div", total, op("Max", weight, TINY)), weight, op.slice(blocks, 1, -window)
+
+
+def remove_dc(op: Backend, x: Value, *, state: Value) -> WithState:
+    x = op.reshape(x, -1, BLOCK)
+    present = op("Less", op("Abs", x), LARGEST)
+    highest = op.reduce("Max", op("Where", present, x, -LARGEST))
+    lowest = op.reduce("Min", op("Where", present, x, LARGEST))
+    mean, weight, state = _average(op, x, op("And", present, op("Greater", highest, lowest)), state, MEAN_WINDOW)
+    centred = op("Where", op("Greater", weight, 0.0), op("Sub", x, mean), 0.0)
+    return op.reshape(op("Where", present, centred, np.nan), 1, 1, -1, 1), state
+
+
+def running_rms(op: Backend, x: Value, *, state: Value) -> WithState:
+    x = op.reshape(x, -1, BLOCK)
+    power, _, state = _average(op, op("Mul", x, x), op("Greater", op("Abs", x), 0.0), state, RMS_WINDOW)
+    return op.reshape(op("Sqrt", power), 1, 1, -1, 1), state
+
+
+def normalise(op: Backend, x: Value, rms: Value) -> Value:
+    usable = op("And", op("Greater", op("Abs", x), 0.0), op("Greater", rms, 0.0))
+    return op("Where", usable, op("Div", x, op("Max", rms, TINY)), 0.0)
+
+
+def scan(
+    op: Backend,
+    u: Value,
+    step: Value,
+    B: Value,
+    C: Value,
+    *,
+    dt_weight: np.ndarray,
+    dt_bias: np.ndarray,
+    A_log: np.ndarray,
+    D: np.ndarray,
+    state: Value,
+) -> WithState:
+    channels, states = A_log.shape
+    # TFLite has no softplus, and ONNX Runtime's is far slower than this.
+    raw = op("Add", op.matmul(step, dt_weight.T), dt_bias)
+    delta = op("Max", raw, op("Log", op("Add", op("Exp", op("Min", raw, 30.0)), 1.0)))
+    state, y = op.recurrence(
+        state,
+        -exp(A_log.T),
+        op.reshape(delta, -1, 1, channels),
+        op.reshape(op("Mul", delta, u), -1, 1, channels),
+        op.reshape(B, -1, states, 1),
+        op.reshape(C, -1, 1, states),
+    )
+    return op("Add", op.reshape(y, 1, 1, -1, channels), op("Mul", u, D)), state
+
+
+def rms_norm(op: Backend, x: Value, *, weight: np.ndarray, eps: float) -> Value:
+    rms = op("Sqrt", op("Add", op.reduce("Mean", op("Mul", x, x)), eps))
+    return op("Mul", op("Div", x, rms), weight)
+
+
+RECURRENT: dict[str, Callable[..., WithState]] = {"remove_dc": remove_dc, "running_rms": running_rms, "scan": scan}
+OPERATORS: dict[str, Callable[..., Value]] = {
+    "normalise": normalise,
+    "rms_norm": rms_norm,
+    "delay": lambda op, x, *, samples: op.slice(x, TIME, 0, -samples or END),
+    "channels": lambda op, x, *, start, stop: op.slice(x, CHANNEL, start, stop),
+    "concat": lambda op, *parts: op.concat(CHANNEL, *parts),
+    "shuffle": lambda op, x, *, width: op.reshape(x, 1, 1, -1, width),
+    "leaky_relu": lambda op, x, *, slope: op("LeakyRelu", x, alpha=slope),
+    "relu": lambda op, x: op("Relu", x),
+    "sigmoid": lambda op, x: op("Sigmoid", x),
+    "silu": lambda op, x: op("Mul", x, op("Sigmoid", x)),
+    "add": lambda op, a, b: op("Add", a, b),
+    "subtract": lambda op, a, b: op("Sub", a, b),
+    "multiply": lambda op, a, b: op("Mul", a, b),
+}

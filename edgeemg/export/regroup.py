@@ -1,0 +1,39 @@
+"""Recast narrow convolutions as wider ones with the same sums. Kernels work on many channels at a time."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from edgeemg.export.backend import TIME, Backend, Convolution, Value
+
+NARROW = 8  # channels
+
+
+def convolve(op: Backend, x: Value, conv: Convolution, frames: int) -> Value:
+    """`frames` is the number of output frames in the shortest call."""
+    outputs, inputs, _ = conv.weight.shape
+    if conv.groups == conv.dilation == 1:
+        if conv.stride > 1 and inputs < NARROW:
+            return _stacked(op, x, conv)
+        if conv.stride == 1 and (phases := math.gcd(max(NARROW // outputs, 1), frames)) > 1:
+            return op.reshape(_stacked(op, x, _in_phases(conv, phases)), 1, 1, -1, outputs)
+    return op.conv(x, conv)
+
+
+def _stacked(op: Backend, x: Value, conv: Convolution) -> Value:
+    """Each stride of input frames becomes the channels of one frame."""
+    outputs, inputs, taps = conv.weight.shape
+    if missing := -taps % conv.stride:  # any frames will do, as their weights are zero
+        x = op.concat(TIME, op.slice(x, TIME, 0, missing), x)
+    weight = np.pad(conv.weight, [(0, 0), (0, 0), (missing, 0)]).reshape(outputs, inputs, -1, conv.stride)
+    weight = weight.transpose(0, 3, 1, 2).reshape(outputs, conv.stride * inputs, -1)
+    return op.conv(op.reshape(x, 1, 1, -1, conv.stride * inputs), replace(conv, weight=weight, stride=1))
+
+
+def _in_phases(conv: Convolution, phases: int) -> Convolution:
+    """Shifted copies of the kernel give several output frames at once, as channels."""
+    shifted = [np.pad(conv.weight, [(0, 0), (0, 0), (phase, phases - 1 - phase)]) for phase in range(phases)]
+    scale = None if conv.weight_scale is None else np.tile(conv.weight_scale, phases)
+    bias = np.tile(conv.bias, phases)
+    return replace(conv, weight=np.concatenate(shifted), bias=bias, weight_scale=scale, stride=phases)

@@ -1,0 +1,40 @@
+"""ONNX that follows TensorRT's rules for explicitly quantised graphs.
+
+Rounding is a QuantizeLinear and DequantizeLinear pair, signed and with a zero point of 0. Such a pair
+stands right before each convolution. Weights are quantised per output channel, biases are float, and
+there is no QLinear or Integer operator and no float64.
+"""
+
+import numpy as np
+
+from edgeemg.export.backend import Convolution, Value, window_band
+from edgeemg.export.onnx_backend import OnnxBackend
+from edgeemg.graph.frontend import BLOCK
+
+ZERO = np.int8(0)
+
+
+class TensorRTBackend(OnnxBackend):
+    def window_totals(self, blocks: Value, window: int) -> Value:
+        return self.matmul(blocks, window_band(window, self.longest_call // BLOCK))
+
+    def conv(self, x: Value, conv: Convolution) -> Value:
+        geometry = {"group": conv.groups, "strides": [1, conv.stride], "dilations": [1, conv.dilation]}
+        x, weight = self("Transpose", x, perm=[0, 3, 1, 2]), conv.weight[:, :, None]
+        if conv.weight_scale is None:
+            y = self("Conv", x, weight, conv.bias, **geometry)
+        else:
+            # TensorRT folds the pair on the weights itself; it has refused int8 constants.
+            scale = conv.weight_scale, np.zeros(len(weight), np.int8)
+            steps = self("QuantizeLinear", weight * conv.weight_scale[:, None, None, None], *scale, axis=0)
+            bias = (conv.bias * conv.step).astype(np.float32)
+            rounded = self("DequantizeLinear", steps, *scale, axis=0)
+            y = self("Conv", self.quantize(x, conv.input_scale), rounded, bias, **geometry)
+        y = self("Relu", y) if conv.relu else y
+        return self("Transpose", self.quantize(y, conv.output_scale) if conv.output_scale else y, perm=[0, 2, 3, 1])
+
+    def quantize(self, x: Value, scale: float) -> Value:
+        return self("DequantizeLinear", self("QuantizeLinear", x, scale, ZERO), scale, ZERO)
+
+    def dequantize(self, x: Value, scale: float) -> Value:
+        return x

@@ -1,0 +1,64 @@
+"""A folded graph as a trainable network again. Pruning and QAT work on this, and so know no architecture."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from edgeemg.graph.ir import NETWORK_INPUT, NETWORK_OUTPUT, Graph, Node
+from edgeemg.networks import ops
+from edgeemg.tensorfile import Tensors
+
+
+class GraphNetwork(nn.Module):
+    def __init__(self, graph: Graph) -> None:
+        super().__init__()
+        self.graph = graph
+        self.watch: Callable[[str, Tensor], None] | None = None  # sees every value
+        self.layers: Any = nn.ModuleList(map(self.layer, graph.network))
+
+    def layer(self, node: Node) -> nn.Module:
+        return Operator(node, self.graph.weights(node))
+
+    def settle(self, name: str, value: Tensor) -> Any:
+        if self.watch:
+            self.watch(name, value)
+        return value
+
+    def forward(self, x: Tensor) -> Tensor:
+        values = {NETWORK_INPUT: self.settle(NETWORK_INPUT, x)}
+        for layer in self.layers:
+            values[layer.node.name] = self.settle(layer.node.name, layer(*(values[name] for name in layer.node.inputs)))
+        return values[NETWORK_OUTPUT]
+
+    def scales(self) -> dict[str, float]:
+        return {}
+
+    @torch.no_grad()
+    def lower(self) -> Graph:
+        scales = self.scales()
+        weights = {layer.node.name: layer.lower(scales.get(layer.node.inputs[0])) for layer in self.layers}
+        nodes = [replace(node, scale=scales.get(node.name)) for node in self.graph.nodes]
+        return self.graph.rebuilt((node, weights.get(node.name, {})) for node in nodes)
+
+
+class Operator(nn.Module):
+    def __init__(self, node: Node, weights: Tensors) -> None:
+        super().__init__()
+        self.node = node
+        for role, weight in weights.items():
+            self.register_parameter(role, nn.Parameter(torch.tensor(weight)))
+
+    def forward(self, *inputs: Any) -> Tensor:
+        operator = getattr(ops, self.node.op)
+        return operator(*map(plain, inputs), **dict(self.named_parameters()), **self.node.attributes)
+
+    def lower(self, input_scale: float | None) -> Tensors:
+        return {role: weight.detach().cpu().numpy().copy() for role, weight in self.named_parameters()}
+
+
+def plain(x: Any) -> Tensor:
+    """Brevitas wraps a rounded value together with its scale."""
+    return getattr(x, "value", x)

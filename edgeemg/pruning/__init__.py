@@ -1,0 +1,1 @@
+"""Structured pruning: whole channels leave the graph, so it is smaller and faster on any runtime."""

@@ -1,0 +1,60 @@
+"""Which channels of a folded graph must leave together, and the graph without them."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from edgeemg.graph.ir import NETWORK_INPUT, NETWORK_OUTPUT, Graph, Node
+from edgeemg.tensorfile import Tensors
+
+Slot = tuple[str, int]  # a value and one of its channels
+Unit = list[Slot]  # slots that stay or leave as one
+
+
+def find_layers(graph: Graph) -> list[list[Unit]]:
+    """The units that may leave. Those that run through the same values make up a layer."""
+    names = [NETWORK_INPUT, *(node.name for node in graph.network)]
+    joined = DisjointSet((name, channel) for name in names for channel in range(graph.widths[name]))
+    fixed = {NETWORK_INPUT, NETWORK_OUTPUT}
+    for node in graph.network:
+        width = graph.widths[node.name]
+        if node.op == "conv" and node.attributes.get("groups", 1) == 1:
+            continue
+        if node.op == "scan":  # the sizes of the step code and the state are not channels
+            fixed.update(node.inputs[1:])
+        offset = -node.attributes.get("start", 0)
+        for name in node.inputs[:1] if node.op == "scan" else node.inputs:
+            for channel in range(graph.widths[name]):
+                target = channel % width if node.op == "shuffle" else channel + offset
+                if 0 <= target < width:
+                    joined.merge((name, channel), (node.name, target))
+            offset += graph.widths[name] * (node.op == "concat")
+    layers = defaultdict(list)
+    for unit in sorted(map(sorted, joined.subsets())):
+        if not fixed & (values := frozenset(name for name, _ in unit)):
+            layers[values].append(unit)
+    return list(layers.values())
+
+
+def without(graph: Graph, units: list[Unit]) -> Graph:
+    stays = {name: np.ones(width, bool) for name, width in graph.widths.items()}
+    for unit in units:
+        for name, channel in unit:
+            stays[name][channel] = False
+    return graph.rebuilt(
+        _narrow(node, graph.weights(node), stays[node.inputs[0]], stays[node.name]) for node in graph.nodes
+    )
+
+
+def _narrow(node: Node, weights: Tensors, inputs: np.ndarray, outputs: np.ndarray) -> tuple[Node, Tensors]:
+    weights = {role: weight[outputs] for role, weight in weights.items()}  # every weight's first axis is the output's
+    changes = {}
+    if node.op == "channels":
+        changes = {key: int(inputs[:at].sum()) for key, at in node.attributes.items()}
+    elif node.attributes.get("groups", 1) > 1:
+        changes = {"groups": int(outputs.sum())}
+    elif node.op == "conv":
+        weights["weight"] = weights["weight"][:, inputs]
+    return replace(node, attributes=node.attributes | changes), weights

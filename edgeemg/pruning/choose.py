@@ -1,0 +1,64 @@
+"""How many channels each layer keeps, and which."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from edgeemg.data.mixtures import Mixtures
+from edgeemg.errors import InputError
+from edgeemg.graph.cost import macs_per_sample
+from edgeemg.graph.ir import Graph
+from edgeemg.networks.from_graph import GraphNetwork
+from edgeemg.pruning.channels import Unit, without
+from edgeemg.training.objective import error_db
+
+VECTOR = 4  # wide layers keep a multiple of this, as kernels pad to whole vectors anyway
+
+
+def choose_widths(graph: Graph, layers: list[list[Unit]], keep: float) -> list[int]:
+    """Narrow all layers alike, to the most MACs within the share `keep`."""
+
+    def widths(share: float) -> list[int]:
+        exact = [share * len(layer) for layer in layers]
+        rounded = [VECTOR * round(width / VECTOR) if width > 3 * VECTOR else round(width) for width in exact]
+        return list(map(min, rounded, map(len, layers)))
+
+    def cost(share: float) -> float:
+        leaving = [unit for layer, width in zip(layers, widths(share), strict=True) for unit in layer[width:]]
+        return macs_per_sample(without(graph, leaving)) / macs_per_sample(graph)
+
+    shares = [share for share in np.linspace(0, 1, 401).tolist() if all(widths(share))]
+    if not (fitting := bisect_right(shares, keep, key=cost)):
+        least = math.ceil(1000 * cost(shares[0])) / 1000
+        raise InputError(f"keeping {keep:g} of the MACs would empty a layer; keep at least {least:g}")
+    return widths(shares[fitting - 1])
+
+
+def least_useful(
+    network: GraphNetwork, layers: list[list[Unit]], widths: list[int], batches: Iterable[Mixtures]
+) -> list[Unit]:
+    """The units to remove: those whose loss of signal the error is least sensitive to, case by case."""
+    graph = network.graph
+    harm = {node.name: np.zeros(graph.widths[node.name]) for node in graph.network if node.op == "conv"}
+
+    def watch(name: str, value: Tensor) -> None:
+        def record(gradient: Tensor) -> None:
+            harm[name] += torch.sum(value.detach() * gradient, 1).square().sum(0).cpu().numpy()
+
+        if name in harm:
+            value.register_hook(record)
+
+    network.watch = watch
+    for batch in batches:
+        error_db(network, graph.lookahead, batch).backward()
+    network.watch = None
+
+    def usefulness(unit: Unit) -> float:
+        return sum(harm[name][channel] for name, channel in unit if name in harm)
+
+    ranked = [sorted(layer, key=usefulness, reverse=True) for layer in layers]
+    return [unit for layer, width in zip(ranked, widths, strict=True) for unit in layer[width:]]

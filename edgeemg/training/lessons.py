@@ -1,0 +1,64 @@
+"""What a network learns from and is judged on."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import torch
+
+from edgeemg.console import log
+from edgeemg.data import load_sources, mixtures
+from edgeemg.data.mixtures import Mixtures
+from edgeemg.data.sources import FS, Sources
+from edgeemg.denoiser import denoise_cases
+from edgeemg.graph.model import Model
+from edgeemg.metrics import snr_improvement_db
+from edgeemg.networks.from_graph import GraphNetwork
+from edgeemg.training import objective
+from edgeemg.training.recipe import Training
+
+VALIDATION_LENGTH = 10 * FS
+
+
+@dataclass(frozen=True)
+class Lessons:
+    train: Sources
+    val: Sources
+    settings: Training
+    teacher: GraphNetwork | None = None  # when set, its estimate stands in for the true signal
+
+    @classmethod
+    def load(cls, corpus: Path | None, task: str, settings: Training) -> Self:
+        return cls(load_sources(corpus, "train", task), load_sources(corpus, "val", task), settings)
+
+    def taught_by(self, teacher: GraphNetwork) -> Self:
+        """For simulated signals, whose own answers would undo what real ones taught a model."""
+        log.info("Distilling from the float model")
+        return replace(self, teacher=teacher)
+
+    def batch(self, step: int, rank: int = 0, processes: int = 1) -> Mixtures:
+        seconds = self.settings.crop_seconds[step % len(self.settings.crop_seconds)]
+        share = math.ceil(self.settings.batch_seconds / seconds / processes)
+        cases = range(rank * share, (rank + 1) * share)
+        seed, length = (self.settings.seed, step), round(seconds * FS)
+        return self._answered(mixtures.field(self.train, seed, cases, length, self.settings.standard_share))
+
+    def validation(self) -> list[Mixtures]:
+        """Half the papers' test and half field conditions, a case to a batch."""
+        count = self.settings.validation_cases
+        standard = zip(*mixtures.standard(self.val, count - count // 2, VALIDATION_LENGTH), strict=True)
+        field = (mixtures.field(self.val, (0,), [case], VALIDATION_LENGTH) for case in range(count // 2))
+        return [self._answered(case) for case in (*(mixtures.stack([pair]) for pair in standard), *field)]
+
+    def score(self, model: Model) -> float:
+        """The SNR improvement in the papers' test on validation data, on the real kernels."""
+        noisy, clean = mixtures.standard(self.val, self.settings.validation_cases, VALIDATION_LENGTH)
+        return snr_improvement_db(clean, noisy, denoise_cases(model, noisy))
+
+    @torch.no_grad()
+    def _answered(self, batch: Mixtures) -> Mixtures:
+        if self.teacher is None:
+            return batch
+        answer = objective.denoise(self.teacher, self.teacher.graph.lookahead, batch.noisy)
+        return Mixtures(batch.noisy, answer.cpu().numpy())
