@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: env demo test lint test-install
+.PHONY: env demo test lint test-install runtimes
 
 env: .venv/ready
 
@@ -20,6 +20,11 @@ lint: env
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The older and smaller TFLite runtimes need NumPy 1, so they get an environment of their own.
+runtimes: env
+	$(PYTHON) -m venv .venv/runtimes
+	.venv/runtimes/bin/python -m pip install "numpy<2" tflite-runtime==2.14.0 "tflite-micro>=0.dev0" safetensors tflite tqdm
 
 test-install: env
 	bash tests/install.sh

@@ -69,7 +69,14 @@ def test_wfdb_supplies_its_own_rate(cli, noisy):
         ("denoise in.npy -o out.npy --fs 1000 --plot out.doc", ".png"),
         ("denoise absent.npy -o out.npy --fs 1000", "no file"),
         ("export msemg-int8 -o out.onnx --hop 12", "multiple of 8"),
+        ("export unet -o out.tflite --hop 40", "multiple of 32"),
+        ("export tiny -o out.tflite --tensorrt", "ONNX"),
         ("qat msemg-int8", "INT8 already"),
+        ("prune tiny-int8 --keep 0.5 -o out", "INT8 already"),
+        ("prune fcn --keep 0.001 -o out", "would empty a layer; keep at least"),
+        ("prune fcn --keep 0 -o out", "would empty a layer"),
+        ("prune fcn --keep 2 -o out", "from 0 to 1"),
+        ("prune fcn -o out", "--keep 0.5"),
         ("qat msemg --data .", "no usable WFDB record"),
         ("train msemg -o out --data absent", "not a folder"),
         ("train nothing -o out", "msemg"),
@@ -93,5 +100,8 @@ def test_models_and_inspect_describe_what_ships(cli):
     assert (int8["fs"], int8["hop"], int8["lookahead"], int8["delay_ms"]) == (1000, 8, 38, 46)
     assert int8["bytes"] < 0.3 * models["msemg"]["bytes"]
     assert sum(model["file_bytes"] for model in models.values()) < 15e6
+    for name, (macs, delay) in {"tiny": (5000, 32), "fcn": (48_200, 128), "unet": (100_000, 160)}.items():
+        assert models[name]["macs_per_sample"] <= macs and models[name]["delay_ms"] <= delay
+    assert models["tiny-int8"]["bytes"] <= 40 * 1024
     assert "46 ms" in cli("models").out
     assert "PTB" in cli("inspect", "msemg").out

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 import edgeemg
-from edgeemg.data import mixtures
+from edgeemg.data import mixtures, signals
 from edgeemg.data.corpus import quiet_leads, read_corpus
 from edgeemg.metrics import snr_db, snr_improvement_db
 
@@ -31,6 +31,22 @@ def test_field_mixtures_span_field_conditions(simulated):
 def test_standard_mixtures_have_the_papers_snrs(simulated):
     noisy, clean = mixtures.standard(simulated, 8, 30_000)  # longer than any source
     np.testing.assert_allclose(np.sort(snr_db(clean, noisy)), range(-14, 1, 2), atol=1e-3)
+
+
+def test_mains_lies_near_50_or_60_hz_and_may_have_harmonics():
+    spectra = np.abs(np.fft.rfft([signals.mains(4000, np.random.default_rng(seed)) for seed in range(40)])) ** 2
+    hz = spectra.argmax(axis=1) / 4
+    assert set(np.round(hz, -1)) == {50, 60}
+    assert np.abs(hz - np.round(hz, -1)).max() <= 2
+    overtones = spectra[:, 360:].sum(axis=1) / spectra.sum(axis=1)
+    assert overtones.min() < 0.001 and overtones.max() > 0.03
+
+
+def test_the_mixed_task_has_each_contaminant_alone(corpus):
+    noisy, clean = mixtures.standard(read_corpus(corpus, "val", "mixed"), 15, 8000)
+    hz, power = signal.welch((noisy - clean)[::3], 1000, nperseg=2000)
+    bw, pli, ecg, moa, wgn = hz[np.argmax(power.cumsum(axis=1) > power.sum(axis=1, keepdims=True) / 2, axis=1)]
+    assert bw < 1.5 and moa < 5 and 2 < ecg < 30 and 48 < pli < 62 and 200 < wgn < 300
 
 
 def test_snr_improvement_of_a_tenfold_smaller_error_is_20_db():

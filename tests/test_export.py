@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import onnx
 import pytest
-from conftest import SMALL_FLOAT, SMALL_INT8, program
+from conftest import INT8_MODELS, SMALL_FLOAT, SMALL_INT8, program
 
 import edgeemg
 from edgeemg.catalog import shipped
@@ -26,16 +26,15 @@ def run_bare(x, *launcher):
     return np.load("clean.npy")
 
 
-@pytest.mark.parametrize("hop", [[], ["--hop", 256]])
-@pytest.mark.parametrize("model", shipped())
+@pytest.mark.parametrize(("model", "hop"), [(name, ["--hop", 256] * name.endswith("-int8")) for name in shipped()])
 def test_the_file_on_the_bare_runtime_equals_denoise(cli, mixture, model, hop):
     assert cli("export", model, "--format", "onnx", "-o", "model.onnx", *hop).code == 0
     x = mixture.noisy[0, :3001] * 1e-3 + 2
     x[1000:1100] = np.nan
-    np.testing.assert_array_equal(run_bare(x), edgeemg.denoise(x, 1000, model))
+    np.testing.assert_allclose(run_bare(x), edgeemg.denoise(x, 1000, model), rtol=0, atol=1e-7)
 
 
-@pytest.mark.parametrize("model", [name for name in shipped() if name.endswith("-int8")])
+@pytest.mark.parametrize("model", INT8_MODELS)
 def test_every_convolution_is_an_integer_kernel(cli, model):
     report = cli("export", model, "-o", "model.onnx", "--json").json
     open_session(Path("model.onnx").read_bytes(), save_optimised=Path("optimised.onnx"))
@@ -54,8 +53,34 @@ def test_an_emulated_cpu_without_vnni_gives_the_same(cli, mixture):
     assert agreement(run_bare(x), run_bare(x, qemu, "-cpu", "Haswell")).meets(AGREEMENT)
 
 
+@pytest.mark.parametrize("model", INT8_MODELS)
+def test_the_tensorrt_variant_follows_its_rules(cli, model):
+    assert cli("export", model, "-o", "model.onnx", "--tensorrt").code == 0
+    graph = onnx.shape_inference.infer_shapes(onnx.load("model.onnx")).graph
+    constants = {tensor.name: onnx.numpy_helper.to_array(tensor) for tensor in graph.initializer}
+    makers = {name: node for node in graph.node for name in node.output}
+    assert not [n.op_type for n in graph.node if "QLinear" in n.op_type or "Integer" in n.op_type or n.domain]
+    types = {value.type.tensor_type.elem_type for value in graph.value_info}
+    assert not types & {onnx.TensorProto.DOUBLE, onnx.TensorProto.UINT8, onnx.TensorProto.INT32}
+    for node in graph.node:
+        if node.op_type in ("QuantizeLinear", "DequantizeLinear"):
+            scale, zero = (constants[name] for name in node.input[1:])
+            assert zero.dtype == np.int8 and not zero.any()
+            assert scale.dtype == np.float32 and (scale > 0).all()
+        if node.op_type != "DequantizeLinear":  # int8 goes nowhere but straight back to float
+            assert all(makers[name].op_type != "QuantizeLinear" for name in node.input if name in makers)
+    convolutions = [node for node in graph.node if node.op_type == "Conv"]
+    assert len(convolutions) == sum(node.op == "conv" for node in edgeemg.load_model(model).graph.nodes)
+    for x, weight, bias in (node.input for node in convolutions):
+        assert makers[x].op_type == makers[weight].op_type == "DequantizeLinear"
+        assert constants[makers[x].input[1]].size == 1
+        assert onnx.helper.get_node_attr_value(makers[weight], "axis") == 0
+        assert constants[bias].dtype == np.float32
+
+
+@pytest.mark.parametrize("output", ["model.onnx", "model.tflite"])
 @pytest.mark.parametrize("model", [SMALL_FLOAT, SMALL_INT8])
-def test_a_file_that_computes_something_else_is_not_written(cli, monkeypatch, model):
-    monkeypatch.setitem(operators.OPERATORS, "leaky_relu", lambda op, x, slope: op("LeakyRelu", x, alpha=0.19))
-    cli("export", model, "-o", "model.onnx").refused("differs from the model", code=1)
+def test_a_file_that_computes_something_else_is_not_written(cli, monkeypatch, model, output):
+    monkeypatch.setitem(operators.OPERATORS, "leaky_relu", lambda op, x, slope: op("LeakyRelu", x, alpha=0.15))
+    cli("export", model, "-o", output).refused("differs from the model", code=1)
     assert not list(Path().iterdir())

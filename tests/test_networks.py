@@ -6,9 +6,11 @@ from mambapy.mamba import MambaBlock, MambaConfig
 
 from edgeemg import networks
 from edgeemg.denoiser import denoise_cases
+from edgeemg.graph import cost
+from edgeemg.graph.fold import fold
 from edgeemg.graph.model import Model
 from edgeemg.metrics import snr_db
-from edgeemg.networks import scan
+from edgeemg.networks import ops, scan
 from edgeemg.networks.layers import Mamba, Network
 from edgeemg.networks.msemg import HNF, MSEMG
 from edgeemg.networks.trace import lower
@@ -18,6 +20,21 @@ from edgeemg.training import objective
 @pytest.fixture(autouse=True)
 def seeded():
     torch.manual_seed(0)
+
+
+def test_fcn_has_the_papers_size():
+    graph = fold(lower(networks.build({"name": "fcn"}), 1000))
+    # Folding takes batch norm's 560 parameters, and each of the 120 upsampled channels has a second bias.
+    assert cost.parameters(graph) == 137_801 - 560 + 120
+    assert cost.macs_per_sample(graph) == pytest.approx(48_200, rel=0.01)
+
+
+@torch.no_grad()
+def test_a_convolution_and_a_shuffle_are_a_transposed_convolution():
+    x, weight = torch.randn(1, 20, 3), torch.randn(3, 5, 8)
+    expected = F.conv_transpose1d(x.mT, weight, stride=2).mT[:, :40]
+    phases = weight.reshape(3, 5, 4, 2).flip(2).permute(3, 1, 0, 2).reshape(10, 3, 4)
+    torch.testing.assert_close(ops.shuffle(ops.conv(x, weight=phases), factor=2), expected)
 
 
 def test_msemg_has_the_papers_parameter_count():

@@ -18,7 +18,7 @@ from edgeemg.files import resource
 bodies = st.binary(max_size=40) | st.builds(
     lambda n, tail: b"\1" * n + tail, st.integers(240, 520), st.binary(max_size=3)
 )
-frames = st.builds(Frame, st.integers(0, 255), st.integers(0, 65535), bodies)
+frames = st.builds(Frame, st.integers(0, 255), st.integers(0, 65535), bodies, st.integers(0, 255))
 HOP = pack_samples(np.arange(8.0)[None] ** 2)
 
 

@@ -3,10 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from conftest import SMALL_FLOAT
+from conftest import FLOAT_MODELS, SMALL_FLOAT
 
 import edgeemg
-from edgeemg.catalog import shipped
 from edgeemg.data import load_sources, mixtures
 from edgeemg.denoiser import denoise_cases
 from edgeemg.graph.model import Model
@@ -20,7 +19,7 @@ QUICK = "[training]\nsteps = 6\nbatch_seconds = 8\noptimizer = 'adamw'\nlearning
 QUICK += "precision = 'float32'\nvalidation_cases = 4\n"
 
 
-@pytest.mark.parametrize("name", [name for name in shipped() if not name.endswith("-int8")])
+@pytest.mark.parametrize("name", FLOAT_MODELS)
 def test_the_integer_graph_computes_what_brevitas_trained(name, mixture):
     model, x = edgeemg.load_model(name), mixture.noisy[:, :2000]
     network = QuantNetwork(model.graph, calibrate.calibrate(GraphNetwork(model.graph), [mixture])).eval()

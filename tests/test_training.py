@@ -107,7 +107,7 @@ def test_divergence_stops_the_run(cli, monkeypatch):
 
 def test_soap_beats_adam_on_correlated_inputs():
     torch.manual_seed(0)
-    x, target = torch.randn(256, 16).cumsum(1).cumsum(1), torch.randn(16, 8)
+    x, target = torch.randn(256, 16).cumsum(1), torch.randn(16, 8)
 
     def final_error(kind):
         weight = torch.zeros(16, 8, requires_grad=True)
@@ -115,7 +115,7 @@ def test_soap_beats_adam_on_correlated_inputs():
         for step in range(400):
             optimizer.param_groups[0]["lr"] = 0.05 * (1 - step / 400)
             optimizer.zero_grad()
-            (x @ (weight - target)).square().mean().backward()
+            (x[torch.randint(256, (8,))] @ (weight - target)).square().mean().backward()
             optimizer.step()
         return (weight - target).square().mean()
 
@@ -138,6 +138,8 @@ def test_shipped_recipes_are_valid(folder):
         ("training = 3", "a table"),
         ("[network]\nname = 'other'", "no network named"),
         ("[network]\nname = 'msemg'\nwidth = 7", "multiple of 4"),
+        ("[network]\nname = 'unet'\nwidths = [8, -1]", "whole numbers above 0"),
+        ("keep = 2", "at most 1"),
         ("[network", "not a TOML recipe"),
     ],
 )

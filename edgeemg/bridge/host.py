@@ -43,8 +43,9 @@ class Host:
         self._wait = FIRST_WAIT
 
     def hello(self) -> Hello:
+        body, _ = self._ask(Kind.HELLO)
         try:
-            return Hello.unpack(self._ask(Kind.HELLO)[0])
+            return Hello.unpack(body)
         except (struct.error, ValueError) as error:
             raise self._malformed() from error
 

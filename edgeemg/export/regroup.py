@@ -26,8 +26,8 @@ def _stacked(op: Backend, x: Value, conv: Convolution) -> Value:
     outputs, inputs, taps = conv.weight.shape
     if missing := -taps % conv.stride:  # any frames will do, as their weights are zero
         x = op.concat(TIME, op.slice(x, TIME, 0, missing), x)
-    weight = np.pad(conv.weight, [(0, 0), (0, 0), (missing, 0)]).reshape(outputs, inputs, -1, conv.stride)
-    weight = weight.transpose(0, 3, 1, 2).reshape(outputs, conv.stride * inputs, -1)
+    padded = np.pad(conv.weight, [(0, 0), (0, 0), (missing, 0)]).reshape(outputs, inputs, -1, conv.stride)
+    weight = padded.transpose(0, 3, 1, 2).reshape(outputs, conv.stride * inputs, -1)
     return op.conv(op.reshape(x, 1, 1, -1, conv.stride * inputs), replace(conv, weight=weight, stride=1))
 
 

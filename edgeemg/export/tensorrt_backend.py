@@ -24,7 +24,7 @@ class TensorRTBackend(OnnxBackend):
         if conv.weight_scale is None:
             y = self("Conv", x, weight, conv.bias, **geometry)
         else:
-            # TensorRT folds the pair on the weights itself; it has refused int8 constants.
+            # TensorRT rounds float weights by their pair as it builds the engine.
             scale = conv.weight_scale, np.zeros(len(weight), np.int8)
             steps = self("QuantizeLinear", weight * conv.weight_scale[:, None, None, None], *scale, axis=0)
             bias = (conv.bias * conv.step).astype(np.float32)

@@ -1,0 +1,75 @@
+"""Score the shipped models and pruned ones on a corpus's test split, and plot quality against MACs.
+
+    python benchmarks/frontier.py --data DIR
+
+Pruned models are made by `edgeemg prune` and kept in --work, so a second run only scores.
+"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from edgeemg import cli
+from edgeemg.catalog import load_model, shipped
+from edgeemg.cli.common import table
+from edgeemg.data import load_sources, mixtures
+from edgeemg.data.sources import butterworth
+from edgeemg.denoiser import denoise_cases
+from edgeemg.files import atomic
+from edgeemg.graph.cost import macs_per_sample
+from edgeemg.metrics import snr_db, snr_improvement_db
+
+CASES, LENGTH = 120, 10_000
+TITLES = {"ecg": "ECG", "mixed": "Five contaminants, alone and mixed"}
+
+
+def pruned(name: str, keep: float, corpus: Path, work: Path) -> Path:
+    path = work / f"{name}-{keep:g}.safetensors"
+    work.mkdir(parents=True, exist_ok=True)
+    if not path.exists() and cli.main(["prune", name, "--keep", str(keep), "--data", str(corpus), "-o", str(path)]):
+        raise SystemExit(1)
+    return path
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--keep", type=float, nargs="+", default=[0.5])
+    parser.add_argument("--work", type=Path, default=Path("build/pruned"))
+    parser.add_argument("--plot", type=Path, default=Path("docs/frontier.png"))
+    args = parser.parse_args()
+
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
+    rows = [["model", "task", "float", "INT8", *(f"pruned to {keep:g}" for keep in args.keep), "INT8, clean input"]]
+    colours = iter(f"C{i}" for i in range(10))
+    for axis, task in zip(figure.subplots(1, 2, sharex=True, width_ratios=[3, 2]), TITLES, strict=True):
+        noisy, clean = mixtures.standard(load_sources(args.data, "test", task), CASES, LENGTH)
+        high_pass = snr_improvement_db(clean, noisy, butterworth(noisy.T, 4, 40, "highpass").T)
+        rows.append(["40 Hz high-pass", task, f"{high_pass:.2f}", *[""] * (2 + len(args.keep))])
+        for name in (name for name in shipped() if f"{name}-int8" in shipped() and load_model(name).task == task):
+            paths = [name, f"{name}-int8", *(pruned(name, keep, args.data, args.work) for keep in args.keep)]
+            models = [load_model(str(path)) for path in paths]
+            macs = np.array([macs_per_sample(model.graph) for model in models])
+            scores = np.array([snr_improvement_db(clean, noisy, denoise_cases(model, noisy)) for model in models])
+            untouched = snr_db(clean, denoise_cases(models[1], clean)).mean()
+            rows.append([name, task, *(f"{score:.2f}" for score in scores), f"{untouched:.1f}"])
+            colour = next(colours)
+            axis.plot(np.delete(macs, 1), np.delete(scores, 1), "o-", color=colour, markerfacecolor="white")
+            axis.plot(macs[0], scores[0], "o", macs[1], scores[1], "x", color=colour)
+            axis.annotate(name, (macs[0], scores[0]), (7, 3), textcoords="offset points", color=colour)
+        title = f"{TITLES[task]} (high-pass: {high_pass:.1f} dB)"
+        axis.set(title=title, xscale="log", xlim=(1e3, 1e6), xlabel="MACs a sample", ylabel="SNR improvement, dB")
+        axis.margins(y=0.25)
+        axis.grid(alpha=0.3)
+    for label, marker, face in ("float", "o", "black"), ("INT8", "x", "black"), ("pruned, float", "o", "white"):
+        axis.plot([], [], marker, color="black", markerfacecolor=face, label=label)
+    axis.legend(loc="lower right")
+    with atomic(args.plot) as draft:
+        figure.savefig(draft, dpi=100)
+    print(table(rows))
+
+
+if __name__ == "__main__":
+    main()
