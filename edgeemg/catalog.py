@@ -11,7 +11,7 @@ from edgeemg.files import PACKAGE
 from edgeemg.graph.model import Model
 from edgeemg.graph.operators import OPERATORS
 
-DEFAULT_MODEL = "msemg-int8"
+DEFAULT_MODEL = "tiny-int8"
 ModelLike = str | Path | Model
 
 

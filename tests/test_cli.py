@@ -54,6 +54,9 @@ def test_wfdb_supplies_its_own_rate(cli, noisy):
     assert (report["fs"], report["samples"], report["channels"][0]["unit"]) == (2000, 2000, "mV")
     assert "1 s at 2000 Hz" in cli("inspect", "out").out
     cli("denoise", "in.hea", "-o", "in.dat").refused("overwrite the input")
+    Path("alias.hea").write_text(Path("in.hea").read_text().replace("in 1", "alias 1"))  # its data is in.dat
+    Path("in.hea").unlink()
+    cli("denoise", "alias.hea", "-o", "in.hea").refused("overwrite the input")
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,9 @@ def test_ranking_beats_taking_the_last_channels(corpus):
     widths = choose_widths(graph, layers, 0.8)
     ranked = least_useful(GraphNetwork(graph), layers, widths, [batch])
     last = [unit for layer, width in zip(layers, widths, strict=True) for unit in layer[width:]]
-    errors = [objective.error_db(GraphNetwork(without(graph, units)), graph.lookahead, batch) for units in (ranked, last)]
+    errors = [
+        objective.error_db(GraphNetwork(without(graph, units)), graph.lookahead, batch) for units in (ranked, last)
+    ]
     assert errors[0] < errors[1]
 
 

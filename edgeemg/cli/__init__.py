@@ -1,5 +1,6 @@
 """The command line. Exit 0 is success, 1 a failed check, 2 bad input."""
 
+import io
 import json
 import logging
 import os
@@ -19,6 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     leads = os.environ.get("RANK", "0") == "0"  # under torchrun, one process speaks for all
     logging.basicConfig(format="%(message)s")
     logging.getLogger("edgeemg").setLevel(logging.INFO if leads else logging.ERROR)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a channel's name may be beyond the terminal's code page
+        sys.stdout.reconfigure(errors="replace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so that no scratch file stays
     try:
         # Each command is a module, imported late: `--help` stays quick and extras stay optional.

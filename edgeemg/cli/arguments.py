@@ -67,7 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = command("denoise", "clean a recording", "--fs", "--engine")
     add("input", type=Path, metavar="IN", help="a .npy, CSV or WFDB recording")
     output(add, "the cleaned recording; the extension chooses its format", required=True)
-    add("--model", help=f"{MODEL} (default: msemg-int8)")
+    add("--model", help=f"{MODEL} (default: tiny-int8)")
     add("--channels", metavar="A,B", help="names, or numbers from 1, to clean; the others are copied")
     add("--plot", type=Path, metavar="PNG", help="draw the signal before and after")
 

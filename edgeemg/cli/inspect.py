@@ -7,13 +7,19 @@ from edgeemg import recordings
 from edgeemg.catalog import load_model, locate, shipped
 from edgeemg.cli.common import Report, decibels, table
 from edgeemg.engines import DEFAULT_ENGINE
+from edgeemg.errors import InputError
 from edgeemg.graph import cost
 
 
 def run(args: Namespace) -> Report:
     if args.subject not in shipped() and recordings.handles(Path(args.subject)):
         return describe_recording(args.subject, args.fs)
-    return describe_model(args.subject)
+    try:
+        return describe_model(args.subject)
+    except InputError as error:
+        if Path(args.subject).suffix in ("", ".safetensors"):
+            raise
+        raise InputError(f"{error}; a recording must end in {', '.join(recordings.FORMATS)}") from error
 
 
 def describe_model(name: str) -> Report:

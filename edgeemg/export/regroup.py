@@ -13,12 +13,10 @@ NARROW = 8  # channels
 def convolve(op: Backend, x: Value, conv: Convolution, frames: int) -> Value:
     """`frames` is the number of output frames in the shortest call."""
     outputs, inputs, _ = conv.weight.shape
-    if conv.groups == conv.dilation == 1:
-        if conv.stride > 1 and inputs < NARROW:
-            return _stacked(op, x, conv)
-        if conv.stride == 1 and (phases := math.gcd(max(NARROW // outputs, 1), frames)) > 1:
-            return op.reshape(_stacked(op, x, _in_phases(conv, phases)), 1, 1, -1, outputs)
-    return op.conv(x, conv)
+    if conv.groups > 1 or conv.dilation > 1 or min(inputs, outputs) >= NARROW:
+        return op.conv(x, conv)
+    phases = math.gcd(max(NARROW // min(inputs * conv.stride, outputs), 1), frames)
+    return op.reshape(_stacked(op, x, _in_phases(conv, phases)), 1, 1, -1, outputs)
 
 
 def _stacked(op: Backend, x: Value, conv: Convolution) -> Value:
@@ -33,7 +31,8 @@ def _stacked(op: Backend, x: Value, conv: Convolution) -> Value:
 
 def _in_phases(conv: Convolution, phases: int) -> Convolution:
     """Shifted copies of the kernel give several output frames at once, as channels."""
-    shifted = [np.pad(conv.weight, [(0, 0), (0, 0), (phase, phases - 1 - phase)]) for phase in range(phases)]
+    shifts = range(0, phases * conv.stride, conv.stride)
+    shifted = [np.pad(conv.weight, [(0, 0), (0, 0), (shift, shifts[-1] - shift)]) for shift in shifts]
     scale = None if conv.weight_scale is None else np.tile(conv.weight_scale, phases)
     bias = np.tile(conv.bias, phases)
-    return replace(conv, weight=np.concatenate(shifted), bias=bias, weight_scale=scale, stride=phases)
+    return replace(conv, weight=np.concatenate(shifted), bias=bias, weight_scale=scale, stride=phases * conv.stride)

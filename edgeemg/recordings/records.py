@@ -1,6 +1,7 @@
 """WFDB records: a .hea header and its signal files."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,12 @@ NO_UNIT = "NU"
 
 
 def files_of(path: Path) -> list[Path]:
-    return [path.with_suffix(".hea"), path.with_suffix(".dat")]
+    """The header, the data file that `write` would give it, and any others that it names."""
+    header, named = path.with_suffix(".hea"), []
+    with suppress(OSError):
+        lines = header.read_text(errors="replace").splitlines()
+        named = [line.split()[0] for line in lines if line.strip() and not line.lstrip().startswith("#")][1:]
+    return [header, path.with_suffix(".dat"), *(file for name in named if (file := path.parent / name).is_file())]
 
 
 def read(path: Path) -> Recording:

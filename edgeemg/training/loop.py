@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import nn
@@ -43,7 +44,7 @@ def fit(
         while run.step < settings.steps:
             rate = learning_rate(run.step, settings)
             for group in run.optimizer.param_groups:
-                group["lr"] = rate
+                group["lr"] = rate * group.get("boost", 1)
             module.train(run.step < (1 - FROZEN_NORM) * settings.steps)
             with torch.autocast(device.type, half, enabled=half is not None):
                 loss = error_db(parallel, lookahead, lessons.batch(run.step, hardware.rank, hardware.processes))
@@ -75,12 +76,14 @@ def learning_rate(step: int, settings: Training) -> float:
 
 
 def _optimizer(module: nn.Module, settings: Training) -> torch.optim.Optimizer:
-    def decays(name: str, weight: nn.Parameter) -> bool:
-        return weight.dim() > 1 and name.endswith("weight")
-
-    groups = [
-        {"params": [p for name, p in module.named_parameters() if decays(name, p) == wanted], "weight_decay": decay}
-        for wanted, decay in ((True, settings.weight_decay), (False, 0))
+    matrices, scales, others = [], [], []
+    for name, weight in module.named_parameters():
+        is_matrix = weight.dim() > 1 and name.endswith("weight")
+        (scales if name.startswith("rounders") else matrices if is_matrix else others).append(weight)
+    groups: list[dict[str, Any]] = [
+        {"params": matrices, "weight_decay": settings.weight_decay},
+        {"params": others, "weight_decay": 0},
+        {"params": scales, "weight_decay": 0, "boost": settings.scale_boost},
     ]
     return {"soap": SOAP, "adamw": torch.optim.AdamW}[settings.optimizer](groups, lr=settings.learning_rate)
 

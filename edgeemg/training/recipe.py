@@ -22,6 +22,7 @@ class Training:
     standard_share: float = 0  # of the cases are drawn as in the papers' test, and the rest as in the field
     optimizer: str = "soap"
     learning_rate: float = 0.003
+    scale_boost: float = 1  # INT8 scales learn this many times as fast as weights
     weight_decay: float = 0
     warmup_steps: int = 30
     precision: str = "mixed"

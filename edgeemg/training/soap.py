@@ -23,7 +23,8 @@ class SOAP(torch.optim.Optimizer):
         for group in self.param_groups:
             for weight in group["params"]:
                 if weight.grad is not None:
-                    direction = _direction(weight.grad.reshape(len(weight), -1), self.state[weight])
+                    gradient = torch.atleast_1d(weight.grad)
+                    direction = _direction(gradient.reshape(len(gradient), -1), self.state[weight])
                     weight.mul_(1 - group["lr"] * group["weight_decay"])
                     weight.sub_(direction.reshape_as(weight), alpha=group["lr"])
 
