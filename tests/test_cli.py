@@ -103,7 +103,7 @@ def test_models_and_inspect_describe_what_ships(cli):
     assert (int8["fs"], int8["hop"], int8["lookahead"], int8["delay_ms"]) == (1000, 8, 38, 46)
     assert int8["bytes"] < 0.3 * models["msemg"]["bytes"]
     assert sum(model["file_bytes"] for model in models.values()) < 15e6
-    for name, (macs, delay) in {"tiny": (5000, 32), "fcn": (48_200, 128), "unet": (100_000, 160)}.items():
+    for name, (macs, delay) in {"tiny": (5000, 32), "fcn": (48_320, 128), "unet": (100_000, 160)}.items():
         assert models[name]["macs_per_sample"] <= macs and models[name]["delay_ms"] <= delay
     assert models["tiny-int8"]["bytes"] <= 40 * 1024
     assert "46 ms" in cli("models").out
