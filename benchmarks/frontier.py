@@ -22,7 +22,7 @@ from edgeemg.graph.cost import macs_per_sample
 from edgeemg.metrics import snr_db, snr_improvement_db
 
 CASES, LENGTH = 120, 10_000
-TITLES = {"ecg": "ECG", "mixed": "Five contaminants, alone and mixed"}
+TITLES = {"ecg": "ECG", "mixed": "Five contaminants"}
 
 
 def pruned(name: str, keep: float, corpus: Path, work: Path) -> Path:
@@ -61,7 +61,7 @@ def main() -> None:
             axis.annotate(name, (macs[0], scores[0]), (7, 3), textcoords="offset points", color=colour)
         title = f"{TITLES[task]} (high-pass: {high_pass:.1f} dB)"
         axis.set(title=title, xscale="log", xlim=(1e3, 1e6), xlabel="MACs a sample", ylabel="SNR improvement, dB")
-        axis.margins(y=0.25)
+        axis.set_ylim(np.mean(axis.get_ylim()) + np.array([-1.25, 1.25]))
         axis.grid(alpha=0.3)
     for label, marker, face in ("float", "o", "black"), ("INT8", "x", "black"), ("pruned, float", "o", "white"):
         axis.plot([], [], marker, color="black", markerfacecolor=face, label=label)

@@ -112,6 +112,13 @@ def test_last_bit_differences_pass_unless_exactness_is_asked_for(cli, plug_in):
     assert failures(cli(*words, "--exact")) == {"agreement"}
 
 
+def test_a_device_with_another_engine_is_held_to_the_default_one(cli, plug_in):
+    other = device(engine="numpy")
+    other.hello = replace(other.hello, engine="custom")
+    report = cli("verify", SMALL_INT8, "--port", plug_in(other), *UNTIMED, "--json").json
+    assert report["passed"] and report["host"]["engine"] == "onnxruntime"
+
+
 def test_a_slow_device_fails_unless_it_is_emulated(cli, plug_in):
     slow = altered(lambda y: time.sleep(0.009) or y)
     words = "verify", SMALL_INT8, "--port", plug_in(slow), *SHORT, "--cases", 1

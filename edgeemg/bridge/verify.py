@@ -10,7 +10,7 @@ from edgeemg.bridge.messages import Hello
 from edgeemg.bridge.replay import Replay, replay
 from edgeemg.data import mixtures
 from edgeemg.data.sources import Sources
-from edgeemg.engines import ENGINES, open_engine
+from edgeemg.engines import open_engine
 from edgeemg.errors import InputError
 from edgeemg.graph.model import Model
 from edgeemg.metrics import AGREEMENT, Agreement, agreement, snr_improvement_db
@@ -59,7 +59,10 @@ def verify(model: Model, host: Host, sources: Sources, plan: Plan) -> dict[str, 
 
     fits = hop % max(hello.hop, 1) == 0  # another model may not even take these frames
     device = replay(host, sent, hop, plan.channels) if fits or same_model else Replay(np.full_like(sent, np.nan))
-    engine = open_engine(graph, count, hello.engine if hello.engine in ENGINES else None)
+    try:
+        engine = open_engine(graph, count, hello.engine)
+    except InputError:  # the device's engine is its own, or is not installed here
+        engine = open_engine(graph, count)
     on_host = engine.process(sent)
     reference = open_engine(model.float_model.graph, count).process(sent) if model.float_model else on_host
     found = agreement(on_host, device.output)

@@ -20,10 +20,15 @@ VECTOR = 4  # wide layers keep a multiple of this, as kernels pad to whole vecto
 
 
 def choose_widths(graph: Graph, layers: list[list[Unit]], keep: float) -> list[int]:
-    """Narrow all layers alike, to the most MACs within the share `keep`."""
+    """Narrow all layers alike, to the most MACs within the share `keep`.
+
+    A convolution's time falls with the square of the width, and a scan's only with the width. So a
+    layer that runs through a scan keeps the square of the others' share.
+    """
+    powers = [1 + any(graph.by_name[name].op == "scan" for name, _ in layer[0]) for layer in layers]
 
     def widths(share: float) -> list[int]:
-        exact = [share * len(layer) for layer in layers]
+        exact = [share**power * len(layer) for layer, power in zip(layers, powers, strict=True)]
         rounded = [VECTOR * round(width / VECTOR) if width > 3 * VECTOR else round(width) for width in exact]
         return list(map(min, rounded, map(len, layers)))
 
