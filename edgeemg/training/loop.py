@@ -76,7 +76,9 @@ def learning_rate(step: int, settings: Training) -> float:
 
 
 def _optimizer(module: nn.Module, settings: Training) -> torch.optim.Optimizer:
-    matrices, scales, others = [], [], []
+    matrices: list[nn.Parameter] = []
+    scales: list[nn.Parameter] = []
+    others: list[nn.Parameter] = []
     for name, weight in module.named_parameters():
         is_matrix = weight.dim() > 1 and name.endswith("weight")
         (scales if name.startswith("rounders") else matrices if is_matrix else others).append(weight)
