@@ -23,6 +23,6 @@ test $status = 2
 grep -F "edgeemg[train]" message
 
 env/bin/pip uninstall --quiet --yes edgeemg
-install "edgeemg[train] @ git+file://$checkout"
+install "edgeemg[train] @ git+file://localhost$checkout"
 env/bin/edgeemg demo
 test -s edgeemg-demo/before-after.png
